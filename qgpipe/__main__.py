@@ -1,0 +1,3 @@
+from qgpipe.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Statistics of run costs. Knows nothing of Latin squares."""

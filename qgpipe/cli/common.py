@@ -1,0 +1,52 @@
+"""What the commands share: option parsers, the progress bar and notes on stderr."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import typer
+
+from qgpipe.errors import InputError
+from qgpipe.quantities import parse_number, parse_whole
+
+Value = TypeVar("Value")
+
+
+def parsed_option(parse: Callable[[str], Value], metavar: str, help: str, *names: str) -> Any:
+    """An option read by `parse`, whose InputError is reported with the option's name."""
+
+    def parser(text: str) -> Value:
+        try:
+            return parse(text)
+        except InputError as error:
+            raise typer.BadParameter(str(error)) from None
+
+    return typer.Option(*names, parser=parser, metavar=metavar, help=help)
+
+
+def whole_option(help: str, *names: str) -> Any:
+    """A whole number, which may be written 1e6 or 1_000_000."""
+    return parsed_option(parse_whole, "N", help, *names)
+
+
+def number_option(help: str, *names: str) -> Any:
+    return parsed_option(parse_number, "X", help, *names)
+
+
+def note(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+    """A `progress(done, total)` callback that draws on stderr, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(description, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,0 +1,1 @@
+"""The study's configuration, validated by one model."""

@@ -1,0 +1,1 @@
+"""The declared NetCDF schemas, and reading and writing them."""

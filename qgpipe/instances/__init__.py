@@ -1,0 +1,1 @@
+"""Partial Latin squares: the type, the generators and the file formats."""

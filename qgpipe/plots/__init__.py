@@ -1,0 +1,1 @@
+"""Dataset in, Figure out. Computes nothing."""

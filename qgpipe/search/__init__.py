@@ -1,0 +1,1 @@
+"""Backtracking search: the strategies, the compiled kernel, sampling and racing."""

@@ -1,0 +1,1 @@
+"""The workflow's jobs: which there are, and what each does."""

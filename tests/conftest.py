@@ -1,0 +1,29 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Other people's data and reference numbers, which lie beside the checkout."""
+    folder = Path(__file__).parents[2] / "shared"
+    if not (folder / "data").is_dir():
+        pytest.skip("../shared, which holds other people's data, is absent")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def qgpipe():
+    """Runs the real command in a process of its own."""
+
+    def run(*args, **options):
+        command = [sys.executable, "-m", "qgpipe", *map(str, args)]
+        return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+
+    return run
