@@ -1,0 +1,89 @@
+"""What a table of runs may leave unsaid. Imports nothing heavy."""
+
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from qgpipe.errors import InputError, choice, unknown
+from qgpipe.files import StrPath
+from qgpipe.limits import MAX_CUTOFF
+from qgpipe.quantities import check_range, parse_number
+
+OUTCOMES = ("sat", "unsat", "solved", "cutoff", "crash")
+MISSING = ("cutoff", "crash", "drop")
+DECIMALS = {"point": ".", "comma": ","}
+ASLIB_RUNS = "algorithm_runs.arff"
+ASLIB_DESCRIPTION = "description.txt"
+
+
+def _option(help: str) -> Any:
+    return field(default=None, metadata={"help": help})
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableOptions:
+    """Each field is a command-line option, a config key and a keyword of `read_runs`."""
+
+    cutoff: float | None = _option("The limit at which the table's runs were stopped.")
+    unit: str | None = _option("The unit of the costs, such as seconds or backtracks.")
+    instance_column: str | None = _option("The column that names the instance, or 'none'.")
+    algorithm_column: str | None = _option("The column that names the algorithm, or 'none'.")
+    run_column: str | None = _option("The column of seeds or run numbers, or 'none'.")
+    cost_column: str | None = _option("The column of costs; A,B,... for a column per algorithm.")
+    status_column: str | None = _option("The column that says how a run ended, or 'none'.")
+    ignore_columns: str | None = _option("Columns to leave out, as A,B,...")
+    statuses: str | None = _option("What status words mean, such as killed=cutoff,3=crash.")
+    missing: str | None = _option("What an empty cell or absent run is: cutoff, crash or drop.")
+    decimal: str | None = _option("The decimal separator: point or comma.")
+
+    def __post_init__(self) -> None:
+        for name in HELP.keys() - {"cutoff"}:
+            text = getattr(self, name)
+            if text is not None and not (isinstance(text, str) and text.strip()):
+                raise InputError(f"{flag(name)} needs some text, not {text!r}")
+        if self.cutoff is not None:
+            cutoff = parse_number(self.cutoff)
+            check_range("--cutoff", cutoff, 0, MAX_CUTOFF)
+            object.__setattr__(self, "cutoff", cutoff)
+        if self.missing is not None:
+            object.__setattr__(self, "missing", choice("--missing", self.missing, MISSING))
+        if self.decimal is not None:
+            word = {mark: word for word, mark in DECIMALS.items()}.get(self.decimal, self.decimal)
+            object.__setattr__(self, "decimal", choice("--decimal", word, DECIMALS))
+        self.status_meanings()
+
+    @classmethod
+    def of(cls, **options: Any) -> "TableOptions":
+        """The options with these names, of which a misspelt one is an InputError."""
+        for name in options.keys() - HELP.keys():
+            raise unknown("table option", name, HELP)
+        return cls(**options)
+
+    def status_meanings(self) -> dict[str, str]:
+        """`statuses` as a mapping from the table's word to one of OUTCOMES."""
+        meanings = {}
+        for pair in self.statuses.split(",") if self.statuses else ():
+            word, equals, meaning = pair.rpartition("=")
+            if not equals:
+                raise InputError(f"--statuses takes pairs such as killed=cutoff, not {pair!r}")
+            meaning = meaning.lower().replace("timeout", "cutoff")
+            meanings[word.strip()] = choice("outcome in --statuses", meaning, OUTCOMES)
+        return meanings
+
+
+HELP: dict[str, str] = {option.name: option.metadata["help"] for option in fields(TableOptions)}
+
+
+def flag(name: str) -> str:
+    """An option as the command spells it."""
+    return "--" + name.replace("_", "-")
+
+
+def source_files(path: StrPath) -> list[Path]:
+    """The files that reading `path` depends on: itself, or those of an ASlib scenario."""
+    given = Path(path)
+    if given.is_dir():
+        return [given / ASLIB_RUNS, given / ASLIB_DESCRIPTION]
+    description = given.with_name(ASLIB_DESCRIPTION)
+    is_scenario = given.suffix.lower() == ".arff" and description.is_file()
+    return [given, description] if is_scenario else [given]

@@ -1,0 +1,100 @@
+"""Writing runs as NetCDF or as a plain CSV."""
+
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from qgpipe.datasets.runs import RUNS
+from qgpipe.datasets.storage import save
+from qgpipe.errors import InputError
+from qgpipe.files import StrPath, replacing
+from qgpipe.status import Status
+
+COLUMNS = ("instance", "algorithm", "run", "cost", "status", "unit", "counted")
+INSTANCE_COLUMNS = ("order", "fill")
+_ROWS_AT_ONCE = 1 << 18
+
+
+def spreadsheet_safe(text: str) -> str:
+    """The text with a ' in front if a spreadsheet would take it for a formula.
+
+    A ' also guards a space at either end, which readers trim. `original_text` undoes both.
+
+    >>> spreadsheet_safe("=cmd"), spreadsheet_safe("brelaz-s")
+    ("'=cmd", 'brelaz-s')
+    """
+    before = "'" if re.match(r"'*[-=+@\s]", text) else ""
+    after = "'" if re.search(r"\s'*\Z", text) else ""
+    return before + text + after
+
+
+def original_text(text: str) -> str:
+    """The text that `spreadsheet_safe` was given."""
+    if "'" not in text:
+        return text
+    return re.sub(r"\A'(?='*[-=+@\s])|(\s'*)'\Z", r"\1", text)
+
+
+def check_runs_path(path: StrPath) -> None:
+    """Refuse a file name that names neither format."""
+    if Path(path).suffix.lower() not in (".nc", ".csv"):
+        raise InputError(f"cannot write {path}: the name of a runs file ends in .nc or .csv")
+
+
+def write_runs(runs: xr.Dataset, path: StrPath) -> None:
+    """Write a runs dataset as NetCDF (.nc) or CSV (.csv), whole or not at all."""
+    check_runs_path(path)
+    if not isinstance(runs, xr.Dataset) or not RUNS.required <= set(runs.variables):
+        raise InputError("write_runs takes a runs dataset, as from sample or read_runs")
+    # A selection such as runs.sel(algorithm="a") has lost a dimension.
+    dims = RUNS.variables["cost"].dims
+    runs = runs.expand_dims([dim for dim in dims if dim not in runs.dims]).transpose(*dims)
+    if Path(path).suffix.lower() == ".nc":
+        save(runs, path)
+        return
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        file.writelines(_csv_blocks(runs))
+
+
+def _cell(name: object) -> str:
+    text = spreadsheet_safe(str(name))
+    needs_quotes = re.search(r'[",;\t\n\r]|^(#|%|//)', text)
+    return '"' + text.replace('"', '""') + '"' if needs_quotes else text
+
+
+def _pieces(texts: Iterable[str]) -> NDArray[np.object_]:
+    return np.array(list(texts), dtype=object)
+
+
+def _csv_blocks(runs: xr.Dataset) -> Iterator[str]:
+    """Each distinct cell is formatted once, and rows are joined from those pieces."""
+    extras = [name for name in INSTANCE_COLUMNS if name in runs.coords]
+    yield ",".join((*COLUMNS, *extras)) + "\n"
+    instances = _pieces(f"{_cell(name)}," for name in runs["instance"].values.tolist())
+    algorithms = _pieces(f"{_cell(name)}," for name in runs["algorithm"].values.tolist())
+    indices = _pieces(f"{run}," for run in runs["run"].values.tolist())
+    unit, counted = _cell(runs["cost"].attrs["units"]), int(runs.attrs.get("counted", 0))
+    statuses = _pieces(f",{status!s},{unit},{counted}" for status in Status)
+    ends = np.full(len(instances), "\n", dtype=object)
+    for name in reversed(extras):
+        values = np.broadcast_to(runs[name].values, ends.shape).tolist()
+        ends = _pieces(f",{value}" for value in values) + ends
+
+    cost, status = runs["cost"].values.ravel(), runs["status"].values.ravel()
+    for start in range(0, cost.size, _ROWS_AT_ONCE):
+        rows = start + np.flatnonzero(status[start : start + _ROWS_AT_ONCE] != Status.ABSENT)
+        instance, algorithm, run = np.unravel_index(rows, runs["cost"].shape)
+        costs, which_cost = np.unique(cost[rows], return_inverse=True)
+        columns = (
+            instances[instance],
+            algorithms[algorithm],
+            indices[run],
+            _pieces(map(repr, costs.tolist()))[which_cost],
+            statuses[status[rows]],
+            ends[instance],
+        )
+        yield "".join(np.stack(columns, axis=1).ravel().tolist())
