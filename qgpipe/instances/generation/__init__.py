@@ -1,0 +1,1 @@
+"""The compiled instance generators."""
