@@ -1,0 +1,108 @@
+"""The data files of modelling languages: MiniZinc, Essence and JSON."""
+
+import json
+import re
+from collections.abc import Iterable
+from typing import TypeVar
+
+from qgpipe.errors import InputError
+from qgpipe.instances.formats.grid import ORDER_NAMES, Grid, check_order, excerpt, whole
+
+Matrix = TypeVar("Matrix")
+
+_MINIZINC_COMMENT = re.compile(r"%[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
+_ESSENCE_LETTING = re.compile(r"\bletting\s+(\w+)\s*(?:=|be\b)", re.IGNORECASE)
+_ESSENCE_INDEX = re.compile(r";\s*int\s*\([^()]*\)")
+_INNER_LIST = re.compile(r"\[([^\[\]]*)\]")
+
+
+def read_minizinc(text: str) -> Grid:
+    statements = (part.partition("=") for part in _MINIZINC_COMMENT.sub(" ", text).split(";"))
+    values = [(name.split(":")[-1].strip(), value.strip()) for name, _, value in statements]
+    order = _stated_order(values)
+    value = _only([(name, value) for name, value in values if "[" in value])
+    body = _bracketed(value.removesuffix(")").rstrip()).strip()
+    if body.startswith("|"):
+        rows = [_entries(row) for row in body.removeprefix("|").removesuffix("|").split("|")]
+    elif body.startswith("["):
+        rows = _nested_rows(body)
+    else:
+        entries = _entries(body)
+        width = order or max(1, round(len(entries) ** 0.5))
+        rows = [entries[start : start + width] for start in range(0, len(entries), width)]
+    return Grid.parse(rows, order, usual_first_symbol=1)
+
+
+def read_essence(text: str) -> Grid:
+    _, *parts = _ESSENCE_LETTING.split(re.sub(r"\$.*", "", text))
+    values = [(name, value.strip()) for name, value in zip(parts[::2], parts[1::2], strict=True)]
+    order = _stated_order(values)
+    value = _only([(name, value) for name, value in values if value.startswith("[")])
+    rows = _nested_rows(_bracketed(_ESSENCE_INDEX.sub("", value)))
+    return Grid.parse(rows, order, usual_first_symbol=1)
+
+
+def read_json(text: str) -> Grid:
+    try:
+        # Objects stay tuples of pairs, so that a repeated key cannot hide its first value.
+        data = json.loads(text, object_pairs_hook=tuple, parse_int=str, parse_float=str)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}"
+        ) from None
+    except RecursionError:
+        raise InputError("its JSON is nested too deeply to be a square") from None
+    members = data if isinstance(data, tuple) else [("the file", data)]
+    order = _stated_order((name, str(value)) for name, value in members)
+    lists = [(name, value) for name, value in members if isinstance(value, list)]
+    for name, value in lists:
+        if value and isinstance(value[0], tuple):
+            fields = ", ".join(key for key, _ in value[0])
+            raise InputError(
+                f"{excerpt(name)} lists records with the fields {excerpt(fields)}, not the rows of "
+                "a square; this looks like another problem than quasigroup completion"
+            )
+    rows = _only(
+        [(name, value) for name, value in lists if any(isinstance(v, list) for v in value)]
+    )
+    for index, row in enumerate(rows):
+        if not isinstance(row, list):
+            raise InputError(f"row {index + 1} is not a list")
+    return Grid.parse([[str(entry).strip() for entry in row] for row in rows], order)
+
+
+def _stated_order(values: Iterable[tuple[str, str]]) -> int | None:
+    orders = set()
+    for name, value in values:
+        if name.lower() in ORDER_NAMES:
+            order = whole(value.strip())
+            if order is None:
+                raise InputError(f"{name} should be the order, but it is {excerpt(value)}")
+            check_order(order)
+            orders.add(order)
+    if len(orders) > 1:
+        raise InputError(f"it states several orders: {', '.join(map(str, sorted(orders)))}")
+    return orders.pop() if orders else None
+
+
+def _only(matrices: list[tuple[str, Matrix]]) -> Matrix:
+    if len(matrices) != 1:
+        found = ", ".join(excerpt(name) for name, _ in matrices[:5]) or "none"
+        raise InputError(f"it should hold one matrix, the rows of the square; found {found}")
+    return matrices[0][1]
+
+
+def _bracketed(value: str) -> str:
+    if not value.endswith("]") or value.count("[") != value.count("]"):
+        raise InputError("the matrix does not end with its closing bracket; is the file cut short?")
+    return value[value.index("[") + 1 : -1]
+
+
+def _nested_rows(body: str) -> list[list[str]]:
+    if stray := _INNER_LIST.sub("", body).replace(",", " ").strip():
+        raise InputError(f"the matrix holds {excerpt(stray)} outside its rows")
+    return [_entries(row) for row in _INNER_LIST.findall(body)]
+
+
+def _entries(row: str) -> list[str]:
+    return [entry.strip() for entry in row.strip().removesuffix(",").split(",")]

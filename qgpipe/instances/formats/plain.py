@@ -1,0 +1,145 @@
+"""Rows of entries: .pls files, typed grids and what spreadsheets save."""
+
+import csv
+import re
+
+from qgpipe.errors import InputError
+from qgpipe.instances.formats.grid import (
+    HOLE_MARKS,
+    ORDER_NAMES,
+    Grid,
+    check_order,
+    is_entry,
+    whole,
+)
+from qgpipe.limits import MAX_ORDER
+
+Rows = list[list[str]]
+
+_COMMENT = re.compile(r"^[ \t\"']*(?:#|%|\$|//).*\n?|(?:#|%|\$|//).*", re.MULTILINE)
+_SEPARATORS = re.compile(r"[\s,;|\"'=:]+")
+_MAX_LINES = 4 * MAX_ORDER  # leaves room for titles and padding
+
+
+def read_plain(text: str) -> Grid:
+    lines = [line for line in _COMMENT.sub("", text).split("\n") if line.strip(" ")]
+    order, is_pls, lines = _split_heading(lines)
+    if len(lines) > _MAX_LINES:
+        raise InputError(f"it has {len(lines):,} rows, and the order must be at most {MAX_ORDER}")
+    rows = _split_rows(lines, order)
+    if order is None and _starts_with_order(rows):
+        order, rows = len(rows) - 1, rows[1:]
+    rows = _without_labels(_without_padding(rows, order), order)
+    return Grid.parse(rows, order, usual_first_symbol=0 if is_pls else None)
+
+
+def _words(line: str) -> list[str]:
+    return [word for word in _SEPARATORS.split(line.lower()) if word]
+
+
+def _is_title(words: list[str]) -> bool:
+    """Prose or column names, as opposed to a row with a typing error."""
+    strange = sum(not is_entry(word) for word in words)
+    return bool(words) and not is_entry(words[0]) and (strange > 1 or len(words) <= 2)
+
+
+def _split_heading(lines: list[str]) -> tuple[int | None, bool, list[str]]:
+    """The stated order, whether it is stated as in a .pls file, and the lines that follow."""
+    order, is_pls, start = None, False, 0
+    for index, line in enumerate(lines[:_MAX_LINES]):
+        words = _words(line)
+        is_bare = order is None and len(lines) > index + 1 and line.strip(' "').isdecimal()
+        if len(words) == 2 and words[0] in ORDER_NAMES and whole(words[1]) is not None:
+            order, is_pls = whole(words[1]), words[0] == "order"
+        elif is_bare and not _is_unspaced(lines[index:]):
+            order = whole(words[0])
+        elif not words:
+            continue  # a row of holes, unless more of the heading follows
+        elif not _is_title(words):
+            break
+        start = index + 1
+    if order is not None:
+        check_order(order)
+    return order, is_pls, lines[start:]
+
+
+def _is_unspaced(lines: list[str]) -> bool:
+    """Rows such as 1..4, with one character for each cell."""
+    row = re.compile(rf"[0-9._*?-]{{{len(lines)}}}")
+    return 1 < len(lines) <= 10 and all(row.fullmatch(line.strip()) for line in lines)
+
+
+def _split_rows(lines: list[str], order: int | None) -> Rows:
+    if _is_unspaced(lines):
+        return [list(line.strip()) for line in lines]
+    for delimiter in ";,|":
+        if 2 * sum(delimiter in line for line in lines) > len(lines):
+            return _split_at(delimiter, lines)
+    spaced = [[word.strip("\"'") for word in line.split()] for line in lines if line.strip()]
+    if not any("\t" in line for line in lines):
+        return spaced
+    # Tabs either align the entries or, in a spreadsheet's file, enclose empty cells too.
+    tabbed = _split_at("\t", lines)
+    is_square = all(len(row) == (order or len(spaced)) for row in spaced)
+    has_empty_holes = not _marks_holes(tabbed) and all(len(row) == len(tabbed) for row in tabbed)
+    if any(" " in cell for row in tabbed for cell in row) or (is_square and not has_empty_holes):
+        return spaced or tabbed
+    return tabbed
+
+
+def _split_at(delimiter: str, lines: list[str]) -> Rows:
+    try:
+        rows = [
+            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in lines
+        ]
+    except csv.Error as error:
+        raise InputError(f"it is not a table of numbers: {error}") from None
+    return [[cell.strip().strip("'") for cell in row] for row in rows]
+
+
+def _starts_with_order(rows: Rows) -> bool:
+    """A spreadsheet pads the line of the order with empty cells, like any row."""
+    if len(rows) < 2 or any(rows[0][1:]):
+        return False
+    return whole(rows[0][0]) == len(rows) - 1 == len(rows[1])
+
+
+def _marks_holes(rows: Rows) -> bool:
+    """Whether holes have a mark of their own, so that an empty cell need not be one."""
+    return any(
+        (cell and cell.lower() in HOLE_MARKS) or whole(cell) == -1 for row in rows for cell in row
+    ) or any(row.count("0") > 1 for row in rows)
+
+
+def _without_padding(rows: Rows, order: int | None) -> Rows:
+    """Drop the empty rows and columns that cannot be holes."""
+    if _marks_holes(rows):
+        filled = [row for row in rows if any(row)]
+        margin = min(next(i for i, cell in enumerate(row) if cell) for row in filled)
+        end = max(i for row in filled for i, cell in enumerate(row) if cell) + 1
+        if len(filled) == end - margin == (order or len(filled)):
+            return [row[margin:end] for row in filled]
+    if order is not None:
+        rows = rows[:order] + [row for row in rows[order:] if any(row)]
+    size = order or len(rows)
+    # Without a stated order only a delimiter at the end of every line is certain to be padding.
+    if order is not None or all(row[size:] == [""] for row in rows):
+        return [row if any(row[size:]) else row[:size] for row in rows]
+    return rows
+
+
+def _without_labels(rows: Rows, order: int | None) -> Rows:
+    """Drop the numbers that a data frame writes above and beside its cells."""
+    size = len(rows) - 1
+    if size < 2 or order == len(rows) or rows[0][0]:
+        return rows
+    countings = [[str(first + i) for i in range(size)] for first in (0, 1)]
+    if rows[0][1:] not in countings or [row[0] for row in rows[1:]] not in countings:
+        return rows
+    inner = [row[1:] for row in rows[1:]]
+    if order is None and not _marks_holes(inner):
+        raise InputError(
+            "row 1 and column 1 may be labels or clues; put the order on a line above them: "
+            f"{size} if they are labels, {size + 1} if they are clues"
+        )
+    return inner
