@@ -1,0 +1,143 @@
+"""The results of the analyses. `_low` and `_high` bound an interval at the stated confidence."""
+
+from enum import IntEnum
+
+from qgpipe.datasets.schema import COST, Schema, Variable
+
+
+class Dominance(IntEnum):
+    """How one algorithm's CDF lies against another's. The codes are part of the stored format."""
+
+    INDISTINGUISHABLE = 0
+    DOMINATES = 1
+    DOMINATED = 2
+    CROSSES = 3
+
+    def __str__(self) -> str:
+        return self.name.lower()
+
+
+def _estimate(
+    name: str, dims: tuple[str, ...], meaning: str, units: str = "1"
+) -> dict[str, Variable]:
+    return {
+        name: Variable(dims, meaning, units=units),
+        f"{name}_low": Variable(dims, f"lower confidence limit of {name}", units=units),
+        f"{name}_high": Variable(dims, f"upper confidence limit of {name}", units=units),
+    }
+
+
+_EACH = ("algorithm",)
+_PAIR = ("algorithm", "versus")
+_ALGORITHM = Variable(_EACH, "name of the algorithm", "str")
+_VERSUS = Variable(("versus",), "name of the algorithm compared with", "str")
+_COST = Variable(("cost",), "cost", units=COST)
+_COMMON = {"confidence": "level of every interval", "instances": "number of instances"}
+
+DISTRIBUTIONS = Schema(
+    "distributions",
+    coords={"algorithm": _ALGORITHM, "versus": _VERSUS, "cost": _COST},
+    variables={
+        **_estimate("cdf", ("algorithm", "cost"), "share finished within the cost; NaN if unknown"),
+        "known": Variable(_EACH, "cost up to which the CDF is known; inf if all", units=COST),
+        "runs": Variable(_EACH, "number of runs, over all instances", "int64"),
+        **_estimate("median", _EACH, "median cost", COST),
+        "median_is_bound": Variable(_EACH, "the median is more than the value given", "bool"),
+        "sat": Variable(_EACH, "share of runs that found a solution"),
+        "unsat": Variable(_EACH, "share of runs that proved there is none"),
+        "solved": Variable(_EACH, "share of runs that finished, with any answer"),
+        "undecided": Variable(_EACH, "share of runs that were cut off"),
+        "crashed": Variable(_EACH, "share of runs that crashed"),
+        "dominance": Variable(
+            _PAIR, "the algorithm against the other", "int8", flags=tuple(map(str, Dominance))
+        ),
+        "leads_first": Variable(_PAIR, "the first significant lead is the algorithm's", "bool"),
+        **_estimate("crossing", _PAIR, "cost from which the first leader trails; or NaN", COST),
+        **_estimate("tail_index", _EACH, "a in P(X > x) ~ x^-a; NaN if the runs are too few"),
+        "tail_start": Variable(_EACH, "cost above which the tail index is fitted", units=COST),
+        "tail_share": Variable(_EACH, "P(X > tail_start)"),
+    },
+    attrs=_COMMON,
+)
+
+_MIX = ("mix",)
+_LADDER = ("mix", "horizon")
+_COUNT = ("processors",)
+
+PORTFOLIOS = Schema(
+    "portfolios",
+    coords={
+        "algorithm": Variable(_EACH, "name of the algorithm, with its restarts if any", "str"),
+        "versus": _VERSUS,
+        "processors": Variable(_COUNT, "number of processors", "int64"),
+        "mix": Variable(_MIX, "index of the mix; by processors, then by mean", "int64"),
+        "mix_processors": Variable(_MIX, "number of processors of the mix", "int64"),
+        "horizon": Variable(("horizon",), "ladder of horizons, ending at the horizon", units=COST),
+        "level": Variable(("level",), "probability of the quantile"),
+        "cost": _COST,
+    },
+    variables={
+        "counts": Variable(("mix", "algorithm"), "copies of the algorithm", "int32"),
+        **_estimate("mean", _MIX, "mean of min(X, horizon), with the penalty", COST),
+        **_estimate("std", _MIX, "standard deviation of the same", COST),
+        "unsolved": Variable(_MIX, "P(X > horizon)"),
+        "quantiles": Variable(("mix", "level"), "quantile; inf if past the horizon", units=COST),
+        "by_deadline": Variable(_MIX, "P(X <= deadline)", optional=True),
+        "cdf": Variable(("mix", "cost"), "P(X <= cost)"),
+        "efficient": Variable(_MIX, "no mix of as many processors beats it", "bool"),
+        "efficient_share": Variable(_MIX, "share of resamples in which it is efficient"),
+        "ladder_mean": Variable(_LADDER, "mean at each horizon", units=COST),
+        "ladder_std": Variable(_LADDER, "standard deviation at each horizon", units=COST),
+        "ladder_unsolved": Variable(_LADDER, "P(X > horizon) at each horizon"),
+        "ladder_efficient": Variable(_LADDER, "efficient at each horizon", "bool"),
+        "recommended": Variable(_COUNT, "the mix with the lowest mean", "int64"),
+        "single": Variable(_COUNT, "best algorithm when run plainly on every processor", "str"),
+        "single_mean": Variable(_COUNT, "mean of that single algorithm", units=COST),
+        **_estimate("speedup", _COUNT, "single_mean over the mean of the recommended mix"),
+        "possible": Variable(_COUNT, "number of possible mixes"),
+        "exhaustive": Variable(_COUNT, "every possible mix was evaluated", "bool"),
+        "correlation": Variable(_PAIR, "rank correlation of mean costs across instances; or NaN"),
+        "fewest_runs": Variable(_EACH, "fewest runs on any instance", "int64"),
+        "deterministic": Variable(_EACH, "its cost never varies on one instance", "bool"),
+    },
+    attrs={
+        **_COMMON,
+        "horizon": "costs are capped here",
+        "penalty": "an unsolved run costs this many horizons",
+        "deadline": "the cost that by_deadline refers to, if any",
+        "resamples": "number of bootstrap resamples",
+        "overhead": "cost of starting an attempt",
+        "interleave": "runs that share each processor; counts add up to processors times this",
+        "time_slice": "cost that an interleaved run spends in one turn; 0 for ideal sharing",
+    },
+)
+
+_CURVE = ("algorithm", "cutoff")
+_POLICY = ("algorithm", "policy")
+
+RESTARTS = Schema(
+    "restarts",
+    coords={
+        "algorithm": _ALGORITHM,
+        "cutoff": Variable(("cutoff",), "restart cutoff", units=COST),
+        "policy": Variable(("policy",), "none, fixed, luby, geometric, or a given schedule", "str"),
+    },
+    variables={
+        **_estimate("expected", _CURVE, "expected cost with this fixed cutoff; or NaN", COST),
+        "stuck": Variable(_CURVE, "share of instances never solved within the cutoff"),
+        "schedule": Variable(_POLICY, "the best schedule of this kind, or 'none'", "str"),
+        **_estimate("mean", _POLICY, "expected cost of the schedule", COST),
+        "unsolved": Variable(_POLICY, "P(total cost > horizon)"),
+        **_estimate("speedup", _POLICY, "mean without restarts over the mean of the schedule"),
+        **_estimate("best_cutoff", _EACH, "best fixed cutoff", COST),
+        "recommended": Variable(_EACH, "the policy to use: 'none' unless restarts pay", "str"),
+        "fewest_runs": Variable(_EACH, "fewest runs on any instance", "int64"),
+    },
+    attrs={
+        **_COMMON,
+        "horizon": "no attempt runs longer; the mean without restarts is that of min(X, horizon)",
+        "capped": "1 if total costs too are capped at the horizon, as some instance is unsolved",
+        "overhead": "cost of starting an attempt",
+        "resamples": "number of bootstrap resamples",
+    },
+)
