@@ -1,0 +1,110 @@
+"""Survival functions as step functions, one row for each instance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[Any]
+
+ROUNDING = 1e-12  # probabilities that differ by less are equal
+
+
+@dataclass(frozen=True)
+class Curve:
+    """P(X > x) in each row. Knots ascend from 0; a short row repeats its last one."""
+
+    knots: Array  # [row, knot]
+    survival: Array  # [row, knot], from that knot up to the next
+
+    def _index(self, costs: Array) -> Array:
+        """The last knot at or below each cost, as [row, cost]."""
+        rows = len(self.knots)
+        if rows == 1:
+            return np.searchsorted(self.knots[0], costs, side="right")[None] - 1
+        distinct, back = np.unique(costs, return_inverse=True)
+        width = len(distinct) + 1
+        slots = np.searchsorted(distinct, self.knots) + width * np.arange(rows)[:, None]
+        passed = np.bincount(slots.ravel(), minlength=rows * width).reshape(rows, width)
+        return passed.cumsum(axis=1)[:, back] - 1
+
+    @cached_property
+    def _areas(self) -> Array:
+        strips = np.diff(self.knots, axis=1) * self.survival[:, :-1]
+        return np.pad(strips.cumsum(axis=1), ((0, 0), (1, 0)))
+
+    def at(self, costs: ArrayLike) -> Array:
+        """P(X > cost) as [row, cost]."""
+        return np.take_along_axis(self.survival, self._index(np.asarray(costs, float)), axis=1)
+
+    def capped_mean(self, caps: ArrayLike) -> Array:
+        """E[min(X, cap)] as [row, cap]."""
+        caps = np.asarray(caps, float)
+        index = self._index(caps)
+        area, knot, survival = (
+            np.take_along_axis(values, index, axis=1)
+            for values in (self._areas, self.knots, self.survival)
+        )
+        return area + (caps - knot) * survival
+
+    @property
+    def jumps(self) -> Array:
+        """P(X = knot) as [row, knot]."""
+        return drops(self.survival)
+
+    def moved(self, costs: Array) -> "Curve":
+        """The curve of an increasing function of X that takes the knots to `costs`."""
+        first = ((0, 0), (1, 0))
+        return Curve(np.pad(costs, first), np.pad(self.survival, first, constant_values=1.0))
+
+
+def drops(survival: Array) -> Array:
+    """How far a function that starts from 1 falls at each step of the last axis."""
+    return -np.diff(survival, axis=-1, prepend=1.0)
+
+
+def distinct_in_rows(values: Array) -> tuple[Array, Array]:
+    """Each row's distinct values, padded with its largest, and the column of each value there."""
+    order = np.argsort(values, axis=1)
+    ascending = np.take_along_axis(values, order, axis=1)
+    rank = (np.diff(ascending, axis=1, prepend=ascending[:, :1]) > 0).cumsum(axis=1)
+    distinct = np.repeat(ascending[:, -1:], rank.max() + 1, axis=1)
+    np.put_along_axis(distinct, rank, ascending, axis=1)
+    columns = np.empty_like(rank)
+    np.put_along_axis(columns, order, rank, axis=1)
+    return distinct, columns
+
+
+def on_common_knots(curves: Sequence[Curve], marks: Array) -> tuple[Array, Array]:
+    """Knots [row, knot] that include the marks and end at the last; survival [curve, row, knot]."""
+    rows, end = len(curves[0].knots), marks[-1]
+    parts = [np.minimum(curve.knots, end) for curve in curves]
+    knots, columns = distinct_in_rows(np.hstack([*parts, np.tile(marks, (rows, 1))]))
+    columns += knots.shape[1] * np.arange(rows)[:, None]
+    survival = np.ones((len(curves), *knots.shape))
+    own_columns = np.split(columns, np.cumsum([part.shape[1] for part in parts]), axis=1)
+    for joined, curve, own in zip(survival, curves, own_columns, strict=False):
+        within = curve.knots <= end
+        np.minimum.at(joined.reshape(-1), own[within], curve.survival[within])
+    return knots, np.minimum.accumulate(survival, axis=2, out=survival)
+
+
+def thin(costs: Array, points: int) -> Array:
+    """At most `points` of the ascending costs: the first ones, then some of every scale."""
+    if len(costs) <= points:
+        return costs
+    last, share = len(costs) - 1, points // 5
+    by_size = np.geomspace(costs[costs > 0][0], costs[-1], share)
+    index = np.concatenate(
+        [
+            np.arange(share),
+            np.geomspace(share, last, share),
+            np.linspace(0, last, share),
+            last + 1 - np.geomspace(1, last, share),
+            np.searchsorted(costs, by_size).clip(max=last),
+        ]
+    )
+    return costs[np.unique(index.round().astype(int))]
