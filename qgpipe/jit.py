@@ -1,18 +1,170 @@
-"""The one place for numba's options and its on-disk cache."""
+"""The one place for numba's options and its on-disk cache.
 
-from collections.abc import Callable
-from typing import TypeVar, cast
+numba's own cache goes stale when a callee in another file changes, has no locks, and fails on a
+read-only install. Here a file is named by a hash of all that goes into its code, so it is never
+stale, and has a lock of its own, so that one process compiles it while the others wait.
+"""
 
+import ast
+import hashlib
+import os
+import pickle
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import llvmlite
 import numba
+import numpy as np
+from numba.core import compiler, serialize
+from numba.core.caching import NullCache
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
+
+from qgpipe.errors import InputError
+from qgpipe.files import replacing
 
 Function = TypeVar("Function", bound=Callable)
 
+CACHE_VARIABLE = "QGPIPE_CACHE_DIR"
+_OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_CODE_SETTINGS = ("OPT", "BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "SLP_VECTORIZE")
+
 
 def compiled(function: Function) -> Function:
-    """An entry point that Python calls: cached on disk, and run without the GIL."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    """An entry point that Python calls: cached on disk, and run without the GIL.
+
+    Closures made from one definition need a `__qualname__` each.
+    """
+    return cast(Function, _EntryPoint(function))
 
 
 def inlined(function: Function) -> Function:
     """A helper that only compiled code calls."""
-    return cast(Function, numba.njit(forceinline=True, error_model="numpy")(function))
+    options = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
+    return cast(Function, numba.jit(**options)(function))
+
+
+def cache_folder() -> Path | None:
+    """The first usable folder for compiled code, or None if it can be kept nowhere."""
+    if chosen := os.environ.get(CACHE_VARIABLE):
+        if not _is_writable(Path(chosen)):
+            raise InputError(f"{CACHE_VARIABLE} names {chosen}, which is not a writable folder")
+        return Path(chosen)
+    with suppress(RuntimeError):  # no home
+        usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "qgpipe"
+        if usual.is_absolute() and usual.parents[1].is_dir() and _is_writable(usual):
+            return usual
+    with suppress(OSError, IndexError):
+        spare = Path(tempfile.gettempdir()) / f"qgpipe-{os.getuid()}"
+        if _is_writable(spare):
+            # Cached code gets run, so nobody else may be able to put any there.
+            details = spare.lstat()
+            if details.st_uid == os.getuid() and not details.st_mode & 0o022:
+                return spare
+    return None
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError:
+        return False
+    return os.access(folder, os.W_OK | os.X_OK)
+
+
+@cache
+def _read_module(path: Path) -> tuple[bytes, list[str]]:
+    """The hash of a source file, and the dotted names that it imports at its top level."""
+    source = path.read_bytes()
+    return hashlib.sha256(source).digest(), list(_imports(ast.parse(source).body))
+
+
+def _imports(statements: list[ast.stmt]) -> Iterator[str]:
+    for node in statements:
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def _source_hash(module: str) -> str:
+    """A hash of the module, of all that it imports from its own package, and of this file."""
+    packages = {module.partition(".")[0], __name__.partition(".")[0]}
+    hashes, waiting = {}, [module, __name__]
+    while waiting:
+        name = waiting.pop()
+        file = getattr(sys.modules.get(name), "__file__", None)
+        if file and name not in hashes and name.partition(".")[0] in packages:
+            hashes[name], imported = _read_module(Path(file))
+            waiting += imported
+    return hashlib.sha256(repr(sorted(hashes.items())).encode()).hexdigest()
+
+
+class _File(NullCache):
+    """One compiled variant on disk, behind numba's cache interface."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def read(self) -> bytes | None:
+        """The payload, unless the file is missing or damaged."""
+        try:
+            data = self.path.read_bytes()
+        except OSError:
+            return None
+        checksum, payload = data[:32], data[32:]
+        return payload if hashlib.sha256(payload).digest() == checksum else None
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if (payload := self.read()) is None:
+            return None
+        context.refresh()
+        return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:  # addresses that only this process can use
+            return
+        payload = serialize.dumps(result._reduce())
+        # A full disk costs the next process a compilation, and nothing else.
+        with suppress(InputError), replacing(self.path) as scratch:
+            scratch.write_bytes(hashlib.sha256(payload).digest() + payload)
+
+
+class _EntryPoint(CPUDispatcher):
+    def __init__(self, function: Callable) -> None:
+        super().__init__(function, targetoptions={"nogil": True, **_OPTIONS})
+        self._sources = _source_hash(function.__module__)
+
+    def _file_name(self, signature: Any) -> str:
+        ingredients = (
+            self._sources,
+            self.py_func.__module__,
+            self.py_func.__qualname__,
+            str(signature),
+            self.targetctx.codegen().magic_tuple(),  # the CPU and its features
+            (sys.version, numba.__version__, llvmlite.__version__, np.__version__),
+            [repr(getattr(numba.config, setting)) for setting in _CODE_SETTINGS],
+        )
+        digest = hashlib.sha256(repr(ingredients).encode()).hexdigest()
+        return f"{self.py_func.__qualname__.rpartition('.')[2]}-{digest[:32]}.bin"
+
+    def compile(self, signature: Any) -> Any:
+        folder = cache_folder()
+        if folder is None:
+            return super().compile(signature)
+        file = _File(folder / self._file_name(signature))
+        with global_compiler_lock, ExitStack() as held:
+            if file.read() is None:
+                from filelock import FileLock
+
+                # Where the file system has no locks, each process compiles for itself.
+                with suppress(OSError, NotImplementedError):
+                    held.enter_context(FileLock(file.path.with_suffix(".lock")))
+            self._cache = file
+            return super().compile(signature)

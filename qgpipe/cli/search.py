@@ -1,5 +1,161 @@
-"""Commands."""
+"""`qgpipe solve` and `qgpipe sample`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
+from qgpipe.cli.common import note, number_option, progress_bar, whole_option
+from qgpipe.errors import InputError
+from qgpipe.files import check_writable
+from qgpipe.search.options import whole
+from qgpipe.search.strategies import PROPAGATIONS, STRATEGIES
+
 app = typer.Typer()
+
+_STRATEGY_HELP = f"One of {', '.join(STRATEGIES)}; or STRATEGY+PROPAGATION+RESTARTS."
+
+Propagation = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help=f"One of {', '.join(PROPAGATIONS)}; forward by default."),
+]
+Restarts = Annotated[
+    str | None,
+    typer.Option(metavar="SCHEDULE", help="Such as fixed:100, luby:10 or geometric:10:1.5."),
+]
+Seed = Annotated[int, whole_option("The same seed gives the same runs.")]
+FirstSymbol = Annotated[
+    int | None, whole_option("0 or 1: where the file's symbols start, if that is ambiguous.")
+]
+
+
+def _pairs(option: str, text: str, example: str) -> dict[str, str]:
+    """The entries of `a=1,b=2`."""
+    pairs: dict[str, str] = {}
+    for entry in text.split(","):
+        key, _, value = (part.strip() for part in entry.partition("="))
+        if not key or not value:
+            raise InputError(f"{option}: cannot read {entry!r}; write it like {example}")
+        if key in pairs:
+            raise InputError(f"{option}: {key} is named twice")
+        pairs[key] = value
+    return pairs
+
+
+@app.command()
+def solve(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A partial Latin square.")],
+    strategy: Annotated[str | None, typer.Option(metavar="NAME", help=_STRATEGY_HELP)] = None,
+    propagation: Propagation = None,
+    restarts: Restarts = None,
+    portfolio: Annotated[
+        str | None,
+        typer.Option(metavar="MIX", help="Race copies on threads: brelaz-s=1,r-brelaz-r=1."),
+    ] = None,
+    cutoff: Annotated[int | None, whole_option("The backtracks that each run may use.")] = None,
+    timeout: Annotated[float | None, number_option("Stop after this many seconds.")] = None,
+    seed: Seed = 0,
+    threads: Annotated[int | None, whole_option("Cores for the default portfolio; all.")] = None,
+    first_symbol: FirstSymbol = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+) -> None:
+    """Complete a square, or prove that it cannot be done.
+
+    With no --strategy and no --portfolio, the best complete portfolio races on all cores.
+    """
+    from qgpipe.instances.formats import format_grid, read_square
+
+    square = read_square(file, first_symbol=first_symbol)
+    mix = None
+    if portfolio is not None:
+        pairs = _pairs("--portfolio", portfolio, "brelaz-s=1,r-brelaz-r=1")
+        mix = {name: whole(f"the copies of {name}", n, 0) for name, n in pairs.items()}
+
+    from qgpipe.search import solving
+
+    result = solving.solve(
+        square,
+        strategy,
+        propagation=propagation,
+        restarts=restarts,
+        portfolio=mix,
+        cutoff=cutoff,
+        timeout=timeout,
+        seed=seed,
+        threads=threads,
+    )
+    if as_json:
+        solution = None if result.solution is None else result.solution.tolist()
+        print(json.dumps({**vars(result), "solution": solution}))
+        return
+    plural = "" if result.backtracks == 1 else "s"
+    print(f"{result.status} after {result.backtracks:,} backtrack{plural}")
+    if result.solution is not None:
+        print(format_grid(result.solution, square.first_symbol).rstrip("\n"))
+    note(f"{result.algorithm}, {result.seconds:.3f} s")
+
+
+@app.command()
+def sample(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Partial Latin squares.")],
+    strategy: Annotated[list[str], typer.Option(metavar="NAME[,NAME]", help=_STRATEGY_HELP)],
+    runs: Annotated[int, whole_option("Runs of each strategy on each square.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="runs.nc or runs.csv.")
+    ],
+    cutoff: Annotated[
+        int | None, whole_option("The backtracks that a run may use; optional with --time-limit.")
+    ] = None,
+    ladder: Annotated[
+        str | None,
+        typer.Option(
+            metavar="CUTOFF=RUNS,...",
+            help="Higher cutoffs for the first runs: 1e5=1000,1e6=100.",
+        ),
+    ] = None,
+    propagation: Propagation = None,
+    restarts: Restarts = None,
+    timed: Annotated[bool, typer.Option("--timed", help="Cost runs in CPU seconds.")] = False,
+    time_limit: Annotated[
+        float | None, number_option("The CPU seconds that a run may use; implies --timed.")
+    ] = None,
+    seed: Seed = 0,
+    threads: Annotated[int | None, whole_option("All cores by default; changes no result.")] = None,
+    first_symbol: FirstSymbol = None,
+) -> None:
+    """Run strategies many times on squares, and write the cost of each run."""
+    from qgpipe.instances.formats import read_square
+    from qgpipe.tables.writing import check_runs_path, write_runs
+
+    check_runs_path(output)
+    check_writable(output)
+    squares = [read_square(file, first_symbol=first_symbol) for file in files]
+    if output.exists() and any(output.samefile(file) for file in files):
+        raise InputError(f"{output} is one of the squares; name another output")
+    rungs = None
+    if ladder is not None:
+        pairs = _pairs("--ladder", ladder, "1e5=1000,1e6=100")
+        rungs = {whole("--ladder", high, 0): whole("--ladder", n, 1) for high, n in pairs.items()}
+
+    from qgpipe.search import sampling
+    from qgpipe.status import Status
+
+    with progress_bar("Sampling") as progress:
+        sampled = sampling.sample(
+            squares,
+            ",".join(strategy),
+            runs,
+            cutoff,
+            seed=seed,
+            propagation=propagation,
+            restarts=restarts,
+            ladder=rungs,
+            timed=timed,
+            time_limit=time_limit,
+            threads=threads,
+            progress=progress,
+        )
+    write_runs(sampled, output)
+    status = sampled["status"].values
+    note(f"wrote {output}: {status.size:,} runs, {(status == Status.CUTOFF).sum():,} cut off")

@@ -120,3 +120,5 @@ class Search:
 
 
 BEST_SEARCH = Search("brelaz-r", restarts="luby:100")
+# `solve` gives each core the next of these, starting again when they run out.
+BEST_PORTFOLIO = (BEST_SEARCH,)
