@@ -132,7 +132,7 @@ class Population:
     def finishing_costs(self) -> Array:
         return np.unique(np.concatenate([t.finishing_costs for t in self.tallies.values()]))
 
-    def horizon(self, asked: float | None = None) -> float:
+    def horizon(self, asked: float | None = None, overhead: float = 0.0) -> float:
         """The horizon asked for, if the runs reach it; by default as far as they all do."""
         name = min(self.tallies, key=lambda name: self.tallies[name].known)
         known = self.tallies[name].known
@@ -140,7 +140,7 @@ class Population:
             largest = max(float(tally.knots.max()) for tally in self.tallies.values())
             if known == np.inf and not any(t.finished.any() for t in self.tallies.values()):
                 raise InputError("every run crashed, so there are no costs to analyse")
-            return min(known, largest)
+            return known if known < np.inf else largest + overhead
         if not 0 <= asked < np.inf:
             raise InputError(f"the horizon must be a finite cost of at least 0, not {asked}")
         if asked > known:

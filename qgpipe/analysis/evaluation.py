@@ -1,0 +1,62 @@
+"""The exact mean and deviation of chosen mixes, with their bootstrap resamples."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qgpipe.analysis.bootstrap import KNOTS, Bootstrap, scaled
+from qgpipe.analysis.curves import Array, Curve
+from qgpipe.analysis.members import Lineup
+from qgpipe.analysis.products import Products
+from qgpipe.errors import InputError
+
+RESTARTED_KNOTS = 10**6  # of a restarted member on a single instance
+MAX_TABLE = 10**8  # curves × instances × knots
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    lineup: Lineup
+    bootstrap: Bootstrap
+    ladder: Array
+    penalty: float
+
+    @cached_property
+    def member_curves(self) -> list[Curve]:
+        curves = {name: tally.curve for name, tally in self.bootstrap.population.tallies.items()}
+        return self.lineup.member_curves(curves, RESTARTED_KNOTS)
+
+    @cached_property
+    def products(self) -> Products:
+        return self._products(self.member_curves, self.ladder)
+
+    @cached_property
+    def _resampled(self) -> Products:
+        members = self.lineup.member_curves(self.bootstrap.curves, 2 * KNOTS)
+        return self._products(members, self.ladder[-1:])
+
+    def _products(self, members: list[Curve], ladder: Array) -> Products:
+        curves = self.lineup.curves(members)
+        if (size := len(curves) * sum(curve.knots.size for curve in curves)) > MAX_TABLE:
+            raise InputError(
+                f"the joint distribution would hold {size:,} numbers, and the limit is "
+                f"{MAX_TABLE:,}; choose fewer algorithms, or interleave or resample less"
+            )
+        return Products.of(curves, ladder, self.penalty)
+
+    def moments(self, powers: Array) -> tuple[Array, Array, Array]:
+        """The mean less the origin and the deviation, as [mix, 1 + resamples]; and P(X > H)."""
+        exact = self.products.moments(powers)
+        if self.bootstrap.over_runs:
+            coarse = self._resampled.moments(powers)
+            shift = max(self._resampled.origin - self.products.origin, 0)
+            mean = scaled(coarse.mean + shift, exact.mean)
+            variance = scaled(coarse.variance, exact.variance)
+        else:
+            mean = self.bootstrap.averages(exact.mean)
+            centre = mean[:, :1]
+            squares = self.bootstrap.averages(exact.variance + (exact.mean - centre) ** 2)
+            variance = (squares - (mean - centre) ** 2).clip(min=0)
+        std = np.sqrt(variance)
+        return mean, np.where(std > 1e-12 * mean, std, 0), exact.unsolved.mean(axis=1)
