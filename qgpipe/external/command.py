@@ -91,6 +91,11 @@ class Command:
     def takes_seed(self) -> bool:
         return any("{seed}" in argument for argument in self.arguments)
 
+    @property
+    def wall_limit(self) -> float:
+        """Seconds on the clock after which a run that is starved or hung is stopped too."""
+        return 2 * self.time_limit + 0.5
+
     def program(self) -> Path:
         """Where the program is: on PATH, or at the path given."""
         name = os.path.expanduser(self.arguments[0])  # noqa: PTH111 (Path would drop a "./")

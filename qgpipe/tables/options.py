@@ -9,6 +9,10 @@ from qgpipe.files import StrPath
 from qgpipe.limits import MAX_CUTOFF
 from qgpipe.quantities import check_range, parse_number
 
+MAX_TABLE_BYTES = 500 * 10**6
+MAX_TABLE_RUNS = 10**7
+MAX_PADDED_RUNS = 5 * 10**7  # instances × algorithms × the most runs of any pair
+
 OUTCOMES = ("sat", "unsat", "solved", "cutoff", "crash")
 MISSING = ("cutoff", "crash", "drop")
 DECIMALS = {"point": ".", "comma": ","}
@@ -26,7 +30,7 @@ class TableOptions:
 
     cutoff: float | None = _option("The limit at which the table's runs were stopped.")
     unit: str | None = _option("The unit of the costs, such as seconds or backtracks.")
-    instance_column: str | None = _option("The column that names the instance, or 'none'.")
+    instance_column: str | None = _option("The column that names the instance, or 'row' or 'none'.")
     algorithm_column: str | None = _option("The column that names the algorithm, or 'none'.")
     run_column: str | None = _option("The column of seeds or run numbers, or 'none'.")
     cost_column: str | None = _option("The column of costs; A,B,... for a column per algorithm.")

@@ -1,48 +1,141 @@
-"""Reading runs from a file."""
+"""Reading runs: our own files, other people's tables and ASlib scenarios."""
 
+import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from qgpipe.datasets.runs import RUNS
 from qgpipe.datasets.storage import load
-from qgpipe.files import StrPath
+from qgpipe.errors import InputError
+from qgpipe.files import StrPath, read_text
 from qgpipe.status import Status
-from qgpipe.tables.options import TableOptions, source_files
-from qgpipe.tables.writing import original_text
+from qgpipe.tables.aslib import is_arff, read_arff, scenario_options
+from qgpipe.tables.censoring import settle
+from qgpipe.tables.grid import read_grid
+from qgpipe.tables.interpreting import interpret
+from qgpipe.tables.layout import find_layout
+from qgpipe.tables.options import (
+    ASLIB_RUNS,
+    DECIMALS,
+    MAX_TABLE_BYTES,
+    MAX_TABLE_RUNS,
+    TableOptions,
+    flag,
+    source_files,
+)
+from qgpipe.tables.records import check_duplicates, check_size, counted, fill_missing, to_dataset
+from qgpipe.tables.summaries import without_summaries
+from qgpipe.tables.units import normal_unit
+from qgpipe.tables.words import printable
 
 __all__ = ["describe_runs", "read_runs", "source_files"]
 
+_NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_OTHER_FORMATS = {
+    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or an archive; save the table as CSV",
+    (b"\x1f\x8b", b"\xfd7zX", b"\x28\xb5\x2f\xfd"): "compressed; unpack it first",
+}
+
 
 def read_runs(path: StrPath, **options: Any) -> xr.Dataset:
-    """Read a runs dataset from our NetCDF or CSV."""
-    TableOptions.of(**options)
-    if Path(path).suffix.lower() == ".nc":
-        return load(path, RUNS)
-    table = pd.read_csv(path, dtype=str, na_filter=False)
-    instance, instances = pd.factorize(table["instance"])
-    algorithm, algorithms = pd.factorize(table["algorithm"])
-    run, indices = pd.factorize(table["run"].astype(int), sort=True)
-    cost = np.full((len(instances), len(algorithms), len(indices)), np.nan)
-    status = np.full(cost.shape, Status.ABSENT)
-    cost[instance, algorithm, run] = table["cost"].astype(float)
-    status[instance, algorithm, run] = table["status"].map({str(s): s for s in Status})
-    return RUNS.build(
-        {
-            "instance": list(map(original_text, instances)),
-            "algorithm": list(map(original_text, algorithms)),
-            "run": indices,
-            "cost": cost.astype(np.int64) if (cost % 1 == 0).all() else cost,
-            "status": status,
-        },
-        unit=table["unit"][0] if "unit" in table else "seconds",
-        counted=int(table["counted"][0]) if "counted" in table else 0,
+    """Read a runs dataset from our NetCDF, a table, a bare list of costs or an ASlib folder.
+
+    The keywords are the fields of `TableOptions`, such as `cutoff=3600`. Whatever the file leaves
+    in doubt raises an InputError that names the option to pass. `describe_runs` says what was
+    understood.
+    """
+    settings = TableOptions.of(**options)
+    given = {name: value for name, value in asdict(settings).items() if value is not None}
+    table, *description = source_files(path)
+    if Path(path).is_dir() and not table.exists():
+        raise InputError(f"{path} is a folder, but no ASlib scenario: it has no {ASLIB_RUNS}")
+    start = _first_bytes(table)
+    if start.startswith(_NETCDF_MARKS) or table.suffix.lower() == ".nc":
+        return _adjusted(load(table, RUNS), given, table)
+    for marks, what in _OTHER_FORMATS.items():
+        if start.startswith(marks):
+            raise InputError(f"{table} is {what}")
+    text = read_text(table, MAX_TABLE_BYTES)
+    if description:
+        settings = scenario_options(description[0], settings)
+    try:
+        return _read_table(text, settings, table.stem, {"source": Path(path).name, **given})
+    except InputError as error:
+        raise InputError(f"{table}: {error}") from None
+
+
+def _first_bytes(path: Path) -> bytes:
+    try:
+        # A pipe can be read only once.
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(4)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    return b""
+
+
+def _read_table(
+    text: str, options: TableOptions, name: str, parameters: dict[str, object]
+) -> xr.Dataset:
+    if text.count("\n") > MAX_TABLE_RUNS + 1:
+        raise InputError(f"it has more lines than the limit of {MAX_TABLE_RUNS:,} runs")
+    grid = (
+        read_arff(text) if is_arff(text) else read_grid(text, DECIMALS.get(options.decimal or ""))
+    )
+    layout = find_layout(grid, options)
+    records = interpret(without_summaries(grid, layout), layout, options, name)
+    check_size(records)
+    check_duplicates(records, options)
+    records = fill_missing(records, options.missing)
+    settle(records)
+    return to_dataset(records, parameters)
+
+
+def _adjusted(runs: xr.Dataset, given: dict[str, Any], path: Path) -> xr.Dataset:
+    """Our own dataset, as if its runs had been stopped at a lower cutoff if one is given."""
+    for name in given.keys() - {"cutoff", "unit"}:
+        raise InputError(f"{flag(name)} is for tables of text, and {path} is a NetCDF file")
+    unit = runs["cost"].attrs["units"]
+    if normal_unit(given.get("unit", unit)) != normal_unit(unit):
+        raise InputError(f"the costs in {path} are in {unit}, not {given['unit']}")
+    if (cutoff := given.get("cutoff")) is None:
+        return runs
+    cost, status = runs["cost"].values, runs["status"].values
+    late = (cost > cutoff) & (status != Status.CRASH)
+    if cutoff % 1 and runs.attrs.get("counted"):
+        raise InputError(f"--cutoff must be a whole number of {unit}, not {cutoff:g}")
+    lowered = np.where(late, cutoff if cutoff % 1 else int(cutoff), cost)
+    stopped = np.where(late, Status.CUTOFF, status).astype(np.int8)
+    return runs.assign(
+        cost=runs["cost"].copy(data=lowered), status=runs["status"].copy(data=stopped)
     )
 
 
 def describe_runs(runs: xr.Dataset) -> str:
-    """What was understood."""
-    return ", ".join(f"{size:,} {name}s" for name, size in runs.sizes.items())
+    """What was understood, in a few lines: the sizes, the failures and the reader's notes."""
+    cost, status = runs["cost"].values, runs["status"].values
+    unit = runs["cost"].attrs["units"]
+    names = [str(name) for name in runs["algorithm"].values]
+    shown = ", ".join(names[:6]) + (", ..." if names[6:] else "")
+    each = (runs["status"] != Status.ABSENT).sum("run").values
+    limits = cost[status == Status.CUTOFF]
+    lines = [
+        f"{counted(len(names), 'algorithm')} ({shown}), "
+        f"{counted(runs.sizes['instance'], 'instance')}, "
+        f"{counted(each.sum(), 'run')} ({_span(each)} for each pair), costs in {unit}",
+        f"{limits.size:,} censored"
+        + (f" (cut off at {_span(limits)})" if limits.size else "")
+        + f", {np.count_nonzero(status == Status.CRASH):,} crashed",
+        *json.loads(runs.attrs.get("parameters", "{}")).get("notes", []),
+    ]
+    return "\n  ".join(map(printable, lines))
+
+
+def _span(values: np.ndarray) -> str:
+    low, high = values.min(), values.max()
+    return f"{low:,.10g}" if low == high else f"{low:,.10g} to {high:,.10g}"

@@ -1,0 +1,83 @@
+"""Scenarios of the Algorithm Selection Library: an ARFF file of runs and a YAML description."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from qgpipe.errors import InputError
+from qgpipe.files import read_text
+from qgpipe.quantities import parse_number
+from qgpipe.tables.grid import Grid, read_rows
+from qgpipe.tables.options import TableOptions
+
+_ATTRIBUTE = re.compile(r"""@attribute\s+(?:'(.*?)'|"(.*?)"|(\S+))""", re.IGNORECASE)
+_MAX_DESCRIPTION_BYTES = 10**7
+
+
+def is_arff(text: str) -> bool:
+    return bool(re.search(r"^\s*@attribute\s", text[:100_000], re.IGNORECASE | re.MULTILINE))
+
+
+def read_arff(text: str) -> Grid:
+    lines = text.split("\n")
+    header = []
+    for at, line in enumerate(lines):
+        if attribute := _ATTRIBUTE.match(line.strip()):
+            header.append(attribute[attribute.lastindex or 0])
+        elif line.strip().lower() == "@data":
+            quote = "'" if re.search(r"[\n,] *'", text) else '"'
+            return read_rows(lines, at + 1, header, ",", quote)
+    raise InputError("it has no @DATA line")
+
+
+def _as_list(value: Any) -> list[str]:
+    values = value if isinstance(value, list) else str(value or "").split(",")
+    return [str(entry).strip() for entry in values if str(entry).strip()]
+
+
+def scenario_options(path: Path, options: TableOptions) -> TableOptions:
+    """The options, completed by what the scenario's description says."""
+    try:
+        # Every value stays text, so that YAML does not reinterpret names.
+        description = yaml.load(read_text(path, _MAX_DESCRIPTION_BYTES), yaml.BaseLoader)
+    except yaml.YAMLError as error:
+        raise InputError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
+    if not isinstance(description, dict):
+        raise InputError(f"{path} does not describe an ASlib scenario")
+    description = {name.lower(): value for name, value in description.items()}
+    measure = _runtime_measure(path, description, options.cost_column)
+    cutoff = options.cutoff
+    with suppress(InputError):  # an unknown limit is written "?"
+        if (stated := parse_number(description.get("algorithm_cutoff_time"))) > 0:
+            # Nothing is known past the scenario's own limit.
+            cutoff = stated if cutoff is None else min(stated, cutoff)
+    return replace(
+        options,
+        cutoff=cutoff,
+        cost_column=measure,
+        unit=options.unit or "seconds",
+        statuses=",".join(filter(None, ["other=crash,not_applicable=crash", options.statuses])),
+    )
+
+
+def _runtime_measure(path: Path, description: dict[str, Any], wanted: str | None) -> str:
+    measures = _as_list(description.get("performance_measures"))
+    kinds = _as_list(description.get("performance_type"))
+    maximized = _as_list(description.get("maximize")) or ["false"] * len(measures)
+    runtimes = [
+        measure
+        for measure, kind, is_maximized in zip(measures, kinds, maximized, strict=False)
+        if kind.lower() == "runtime" and is_maximized.lower() in ("false", "no")
+    ]
+    if not runtimes:
+        raise InputError(
+            f"{path}: the scenario measures {', '.join(measures) or 'nothing'} "
+            f"({', '.join(kinds) or 'no performance_type'}), not a run time to be minimised"
+        )
+    if wanted and wanted.lower() not in map(str.lower, runtimes):
+        raise InputError(f"{path}: --cost-column must be a run time: {', '.join(runtimes)}")
+    return wanted or runtimes[0]

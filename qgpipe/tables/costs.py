@@ -1,0 +1,179 @@
+"""Cells that hold costs: 12.5, 1.234,5, 300 ms, 0:01:23, >3600, TIMEOUT, inf."""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qgpipe.errors import InputError
+from qgpipe.status import FINISHED, Status
+from qgpipe.tables import words
+
+_CELL = re.compile(
+    r"(?P<bound>(?:>=?|≥)\s*)?(?P<sign>[-+−]?)"
+    r"(?P<digits>[.,]?\d(?:[\d.,]|[\s'\u2019_](?=\d{3}(?!\d)))*)(?P<exponent>e[-+]?\d+)?"
+    r"\s*(?P<unit>[^\W\d_]*)(?P<plus>\+?)"
+)
+_CLOCKS = (
+    re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)"),
+    re.compile(r"()(\d+):([0-5]\d[.,]\d+)"),  # without the fraction it might be hours:minutes
+    re.compile(r"(?:(\d+)h\s*)?(\d+)m(?:in)?\s*(\d+(?:[.,]\d+)?)s"),
+)
+_DIGITS = {
+    ".": re.compile(r"(?:[1-9]\d{0,2}(?:,\d{3})+|\d*)(?:\.\d*)?"),
+    ",": re.compile(r"(?:[1-9]\d{0,2}(?:\.\d{3})+|\d*)(?:,\d*)?"),
+}
+_INFINITE = ("inf", "+inf", "infinity", "+infinity", "∞")
+
+
+@dataclass(frozen=True)
+class Costs:
+    """What each of some cells says."""
+
+    value: NDArray[np.float64]  # NaN where a cell has no number
+    verdict: NDArray[np.int8]
+    seconds_in_unit: NDArray[np.float64]  # NaN where a cell names no unit
+
+
+@dataclass(frozen=True, slots=True)
+class _Cell:
+    readings: Mapping[str, float]  # by decimal separator
+    verdict: int = words.UNSTATED
+    seconds_in_unit: float = math.nan
+
+
+def _read_cell(text: str) -> _Cell | None:
+    text = text.casefold()
+    if number := _CELL.fullmatch(text):
+        digits = re.sub(r"[^\d.,]", "", number["digits"])
+        sign = -1 if number["sign"] in ("-", "−") else 1
+        readings = {
+            mark: sign * float(_plain(digits, mark) + (number["exponent"] or ""))
+            for mark, pattern in _DIGITS.items()
+            if pattern.fullmatch(digits)
+        }
+        unit = words.TIME_UNITS.get(number["unit"])
+        if not readings or (number["unit"] and not unit):
+            return None
+        verdict = Status.CUTOFF if number["bound"] or number["plus"] else words.UNSTATED
+        return _Cell(readings, verdict, words.SECONDS_IN[unit] if unit else math.nan)
+    for pattern in _CLOCKS:
+        if clock := pattern.fullmatch(text):
+            hours, minutes, seconds = (float(x.replace(",", ".")) for x in _parts(clock))
+            total = 3600 * hours + 60 * minutes + seconds
+            return _Cell(dict.fromkeys(_DIGITS, total), seconds_in_unit=1.0)
+    word = words.key(text)
+    if text in _INFINITE:
+        return _Cell({}, Status.CUTOFF)
+    if word in words.BLANKS:
+        return _Cell({}, words.MISSING)
+    if word in words.OUTCOMES and words.OUTCOMES[word] not in FINISHED:
+        return _Cell({}, words.OUTCOMES[word])
+    return None
+
+
+def _parts(clock: re.Match[str]) -> list[str]:
+    return [part or "0" for part in clock.groups()]
+
+
+def _plain(digits: str, decimal: str) -> str:
+    return digits.replace(",", "") if decimal == "." else digits.replace(".", "").replace(",", ".")
+
+
+def is_number(text: str) -> bool:
+    cell = _read_cell(text)
+    return cell is not None and bool(cell.readings)
+
+
+def is_cost(text: str) -> bool:
+    """Whether the text is a number or stands for a run that has none."""
+    return bool(text) and _read_cell(text) is not None
+
+
+def read_costs(
+    texts: Sequence[str],
+    place: Callable[[int], str],
+    *,
+    decimal: str | None,
+    delimiter: str | None,
+    meanings: Mapping[str, int],
+) -> Costs:
+    """Read cells that share a decimal separator. `place(i)` says where text i stands."""
+    value = np.fromiter(map(_float, texts), np.float64, len(texts))
+    verdict = np.full(len(texts), words.UNSTATED, np.int8)
+    seconds_in_unit = np.full(len(texts), np.nan)
+    # float() settles nearly every cell; the careful reading is for the rest.
+    careful = ~np.isfinite(value) | (decimal == ",")
+    cells = {}
+    for index in np.flatnonzero(careful).tolist():
+        text = texts[index]
+        meaning = meanings.get(text.casefold())
+        cells[index] = _cell(text, place, index) if meaning is None else _Cell({}, meaning)
+    if decimal is None:
+        decimal = _decimal(texts, cells, place, delimiter)
+        if decimal == ",":
+            dotted = (i for i, text in enumerate(texts) if "." in text and i not in cells)
+            cells |= {index: _cell(texts[index], place, index) for index in dotted}
+    for index, cell in cells.items():
+        if cell.readings and decimal not in cell.readings:
+            name = "point" if decimal == "." else "comma"
+            raise InputError(
+                f"{place(index)}: {texts[index]!r} is not a number with a decimal {name}; "
+                "use one decimal separator throughout, which --decimal may name"
+            )
+        value[index] = cell.readings.get(decimal, np.nan)
+        verdict[index], seconds_in_unit[index] = cell.verdict, cell.seconds_in_unit
+    return Costs(value, verdict, seconds_in_unit)
+
+
+def _float(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _cell(text: str, place: Callable[[int], str], index: int) -> _Cell:
+    if cell := _read_cell(text):
+        return cell
+    if re.fullmatch(r"\d+:\d\d", text):
+        hint = "write it as hours:minutes:seconds"
+    elif re.search(r"\d", text):
+        hint = "mend it, or leave a whole column out with --ignore-columns"
+    else:
+        hint = f"if it marks a run with no answer, pass --statuses '{text}=cutoff' (or =crash)"
+    raise InputError(f"{place(index)}: cannot read {text!r} as a cost; {hint}")
+
+
+def _decimal(
+    texts: Sequence[str],
+    cells: Mapping[int, _Cell],
+    place: Callable[[int], str],
+    delimiter: str | None,
+) -> str:
+    """The decimal separator that some cell proves, or a question if it matters and none does."""
+    doubtful = None
+    for index, text in enumerate(texts):
+        if "." in text or "," in text:
+            cell = cells.get(index) or _read_cell(text)
+            readings = cell.readings if cell else {}
+            if len(readings) == 1:
+                return next(iter(readings))
+            if len(set(readings.values())) == 2 and (doubtful is None or "," in text):
+                doubtful = index
+    if doubtful is None:
+        return "."
+    if "," not in texts[doubtful]:
+        # Three decimals are common. Points may group thousands only beside short whole numbers,
+        # or in the files of those who write decimal commas.
+        lengths = [len(text) for text in texts if text.isdigit()]
+        if delimiter == "," or max(lengths, default=0) > 3 or not (lengths or delimiter == ";"):
+            return "."
+    readings = _cell(texts[doubtful], place, doubtful).readings
+    raise InputError(
+        f"{place(doubtful)}: is {texts[doubtful]!r} {readings['.']:g} or {readings[',']:g}? "
+        "Pass --decimal point for the first, or --decimal comma for the second"
+    )

@@ -1,0 +1,187 @@
+"""A table's runs in one flat list, and the runs dataset that is made from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from qgpipe.datasets.runs import RUNS
+from qgpipe.errors import InputError
+from qgpipe.status import Status
+from qgpipe.tables.grid import Column
+from qgpipe.tables.options import MAX_PADDED_RUNS, TableOptions
+from qgpipe.tables.words import MISSING
+
+
+@dataclass
+class Records:
+    """Each array and column has an entry for every run."""
+
+    instance: Column
+    algorithm: Column
+    run: Column | None
+    line: NDArray[np.int64]
+    value: NDArray[np.float64]  # NaN where the table gives no number
+    verdict: NDArray[np.int8]  # a Status, or one of the provisional verdicts in `words`
+    limit: NDArray[np.float64]  # NaN where unknown
+    unit: str
+    counted: bool = False
+    is_exact: bool = False  # in our own terms, where a run cut off at C records C
+    penalty: int | None = None  # the k of a column called PARk
+    # For each optional coordinate, such as order, its value for each instance by name.
+    features: dict[str, dict[str, float]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def take(self, runs: NDArray) -> "Records":
+        columns = {"instance": self.instance, "algorithm": self.algorithm, "run": self.run}
+        taken = {name: column and column.take(runs) for name, column in columns.items()}
+        arrays = {name: getattr(self, name)[runs] for name in ("line", "value", "verdict", "limit")}
+        return replace(self, **taken, **arrays)  # type: ignore[arg-type]
+
+    def refuse(self, runs: NDArray[np.bool_], why: Callable[[int], str]) -> None:
+        """Stop at the first of these runs, if there is one."""
+        if runs.any():
+            run = int(runs.argmax())
+            raise InputError(f"line {self.line[run]}: {why(run)}")
+
+    def note(self, runs: NDArray[np.bool_], what: str) -> None:
+        """Say what was done with these runs, if there are any."""
+        if runs.any():
+            first = f"{'first on ' if runs.sum() > 1 else ''}line {self.line[runs.argmax()]}"
+            self.notes.append(f"{counted(runs.sum(), 'run')} {what} ({first})")
+
+    def pair(self, run: int) -> str:
+        return f"{self.algorithm[run]!r} on {self.instance[run]!r}"
+
+    @property
+    def pairs(self) -> NDArray[np.intp]:
+        """A number for each run's instance and algorithm."""
+        return self.instance.codes * len(self.algorithm.texts) + self.algorithm.codes
+
+
+def counted(count: int | np.integer, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def check_size(records: Records, runs_each: int = 1) -> None:
+    shape = (len(records.instance.texts), len(records.algorithm.texts), runs_each)
+    if shape[0] * shape[1] * shape[2] > MAX_PADDED_RUNS:
+        raise InputError(
+            "{:,} instances × {:,} algorithms × up to {:,} runs each".format(*shape)
+            + f" is above the limit of {MAX_PADDED_RUNS:,}; check the columns' roles, "
+            "or split the table or even out its numbers of runs"
+        )
+
+
+def check_duplicates(records: Records, options: TableOptions) -> None:
+    pairs = records.pairs
+    if records.run is not None:
+        identity, remedy = pairs * len(records.run.texts) + records.run.codes, "remove one"
+    else:
+        counts = np.bincount(pairs)
+        repeated = np.count_nonzero(counts > 1)
+        # Without run numbers, a repeat is a further run only where repeats are the rule.
+        if options.run_column or repeated >= np.count_nonzero(counts == 1):
+            return
+        identity, remedy = pairs, "most pairs have one run; remove one"
+    _, first, which = np.unique(identity, return_index=True, return_inverse=True)
+    records.refuse(
+        first[which] != np.arange(len(identity)),
+        lambda run: (
+            f"a duplicate of line {records.line[first[which[run]]]}, "
+            f"{f'run {records.run[run]}' if records.run else 'the run'} of {records.pair(run)}; "
+            f"{remedy}, or pass --run-column none if every row is a run of its own"
+        ),
+    )
+
+
+def fill_missing(records: Records, missing: str | None) -> Records:
+    """Deal with empty cells, and with algorithms that have no run on some instance."""
+    remedy = (
+        "pass --missing cutoff if that means a timeout, --missing crash if a crash, "
+        "or --missing drop to leave it out"
+    )
+    empty = records.verdict == MISSING
+    if missing is None:
+        records.refuse(empty, lambda run: f"{records.pair(run)} has no cost; {remedy}")
+    shape = (len(records.instance.texts), len(records.algorithm.texts))
+    present = np.zeros(shape, bool)
+    present.ravel()[records.pairs[~empty] if missing == "drop" else records.pairs] = True
+    lacking = np.isin(records.instance.codes, np.nonzero(~present)[0])
+    if missing is None:
+        records.refuse(
+            lacking,
+            lambda run: (
+                f"instance {records.instance[run]!r} has no run of "
+                f"{records.algorithm.texts[present[records.instance.codes[run]].argmin()]!r} "
+                f"({counted(np.count_nonzero(~present), 'such pair')} in all); {remedy}"
+            ),
+        )
+        return records
+    if missing == "drop":
+        if (empty | lacking).all():
+            raise InputError("no instance has a run of every algorithm")
+        records.note(empty, "with no cost: left out")
+        records.note(lacking & ~empty, "on instances that lack an algorithm: left out")
+        return records.take(~empty & ~lacking)
+    records = _with_pairs(records, *np.nonzero(~present))
+    empty = records.verdict == MISSING
+    records.note(empty, f"missing: taken as {'cut off' if missing == 'cutoff' else 'crashed'}")
+    records.verdict[empty] = Status[missing.upper()]
+    return records
+
+
+def _with_pairs(records: Records, instances: NDArray, algorithms: NDArray) -> Records:
+    """With a missing run for each of these pairs, modelled on its instance's first run."""
+    size = len(records.line)
+    first = np.unique(records.instance.codes, return_index=True)[1]
+    records = records.take(np.concatenate([np.arange(size), first[instances]]))
+    records.algorithm.codes[size:] = algorithms
+    records.value[size:], records.verdict[size:] = np.nan, MISSING
+    return records
+
+
+def _run_axis(records: Records) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The run indices, and each run's place among them."""
+    pairs = records.pairs
+    counts = np.bincount(pairs)
+    if records.run is not None and (records.is_exact or len(records.run.texts) == counts.max()):
+        texts = records.run.texts
+        if all(text.isdecimal() and len(text) < 19 for text in texts):
+            indices, place = np.unique(np.array(list(map(int, texts))), return_inverse=True)
+            # Seeds that differ from pair to pair would leave the array nearly empty.
+            if len(texts) == len(indices) <= 2 * counts.max():
+                return indices, place[records.run.codes]
+    order = np.argsort(pairs, kind="stable")
+    place = np.empty_like(order)
+    place[order] = np.arange(len(order)) - (np.cumsum(counts) - counts)[pairs[order]]
+    return np.arange(counts.max()), place
+
+
+def to_dataset(records: Records, parameters: dict[str, object]) -> xr.Dataset:
+    indices, place = _run_axis(records)
+    check_size(records, len(indices))
+    shape = (len(records.instance.texts), len(records.algorithm.texts), len(indices))
+    cost, status = np.full(shape, np.nan), np.full(shape, Status.ABSENT, np.int8)
+    where = (records.instance.codes, records.algorithm.codes, place)
+    cost[where], status[where] = records.value, records.verdict
+    is_whole = len(place) == cost.size and (records.value % 1 == 0).all()
+    features = {
+        name: [values[instance] for instance in records.instance.texts]
+        for name, values in records.features.items()
+    }
+    return RUNS.build(
+        {
+            "instance": records.instance.texts,
+            "algorithm": records.algorithm.texts,
+            "run": indices,
+            "cost": cost.astype(np.int64) if is_whole else cost,
+            "status": status,
+            **features,
+        },
+        unit=records.unit,
+        parameters={**parameters, "notes": records.notes},
+        counted=int(records.counted),
+    )

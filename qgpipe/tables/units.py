@@ -1,0 +1,92 @@
+"""The one unit of a table's costs, from its option, headers and cells."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qgpipe.errors import InputError
+from qgpipe.tables import words
+from qgpipe.tables.grid import Grid
+from qgpipe.tables.layout import Layout
+from qgpipe.tables.writing import original_text
+
+UNNAMED_UNIT = "units"
+
+
+def normal_unit(text: str) -> str:
+    """A unit under its usual name, if it has one.
+
+    >>> normal_unit("ms"), normal_unit("Backtracks"), normal_unit("kWh")
+    ('milliseconds', 'backtracks', 'kWh')
+    """
+    word = words.key(text)
+    return words.TIME_UNITS.get(word) or (word if word in words.COUNTS else text.strip())
+
+
+def _stated_units(grid: Grid, layout: Layout) -> list[str | None]:
+    """The unit that the table states for each column of costs."""
+    columns = layout.roles["cost"]
+    own_cost = not layout.is_ours or words.key(columns[0].name) == "cost"
+    if own_cost and (column := layout.one("unit")):
+        units = column.relabelled([normal_unit(original_text(text)) for text in column.texts])
+        if units.texts[1:]:
+            raise InputError(
+                f"line {grid.lines[units.first_row(1)]}: costs in {units.texts[1]!r} cannot be "
+                f"mixed with costs in {units.texts[0]!r}"
+            )
+        # Our own CSV gives back its unit as it was spelt.
+        return [original_text(column[0]) if layout.one("counted") else units[0]] * len(columns)
+    counts = [words.key(c.name) if words.key(c.name) in words.COUNTS else None for c in columns]
+    return [words.split_unit(c.name)[1] or count for c, count in zip(columns, counts, strict=True)]
+
+
+def in_one_unit(
+    value: NDArray[np.float64],
+    seconds_in_unit: NDArray[np.float64],
+    grid: Grid,
+    layout: Layout,
+    wanted: str | None,
+    notes: list[str],
+) -> str:
+    """Convert `value`, by row and column, in place, and return its unit."""
+    columns, stated = layout.roles["cost"], _stated_units(grid, layout)
+    named = set(filter(None, stated))
+    has_times = not np.isnan(seconds_in_unit).all()
+    if wanted:
+        unit = normal_unit(wanted)
+    elif len(named) == 1:
+        unit = named.pop()
+    elif named or has_times:
+        unit = "seconds"
+    else:
+        name = words.column_key(columns[0].name)
+        unit = "seconds" if name in words.TIMES or "time" in name else UNNAMED_UNIT
+        effect = " (restarts in backtracks need --unit backtracks)" if layout.is_ours else ""
+        taken = ", so seconds are assumed" if unit == "seconds" else ""
+        notes.append(f"the table states no unit{taken}; --unit names it{effect}")
+        return unit
+
+    for column, own in zip(columns, stated, strict=True):
+        if own and normal_unit(own) != normal_unit(unit) and {own, unit} - words.SECONDS_IN.keys():
+            raise InputError(f"column {column.name!r} is in {own}, which cannot become {unit}")
+    if unit not in words.SECONDS_IN:
+        if has_times:
+            row = np.isfinite(seconds_in_unit).any(axis=1).argmax()
+            raise InputError(f"line {grid.lines[row]}: a time cannot become a cost in {unit}")
+        return unit
+
+    by_header = np.array([words.SECONDS_IN.get(own or "", np.nan) for own in stated])
+    scale = np.where(np.isnan(seconds_in_unit), by_header, seconds_in_unit)
+    bare = np.isnan(scale) & ~np.isnan(value)
+    if bare.any() and not wanted and (scale[~np.isnan(scale)] != 1).any():
+        row, at = np.argwhere(bare)[0]
+        raise InputError(
+            f"line {grid.lines[row]}: {columns[at][row]!r} has no unit, though other costs do; "
+            "pass --unit to say what it is in"
+        )
+    converted = ~np.isnan(scale) & (scale != words.SECONDS_IN[unit])
+    if converted.any():
+        # Rounding keeps 300 ms at exactly 0.3 s.
+        exact = value[converted] * scale[converted] / words.SECONDS_IN[unit]
+        value[converted] = [float(f"{cost:.15g}") for cost in exact.tolist()]
+        notes.append(f"converted {converted.sum():,} costs to {unit}")
+    return unit

@@ -1,0 +1,146 @@
+"""The words that people use in tables of runs: for columns, units and outcomes."""
+
+import re
+
+from qgpipe.status import Status
+
+# Verdicts on a run that are not yet a Status.
+UNFINISHED = -1  # no answer, and the table does not say whether time ran out
+UNSTATED = -2  # a bare number
+MISSING = -3  # an empty cell
+
+
+def key(text: str) -> str:
+    """The text without letter case, spaces or punctuation.
+
+    >>> key("CPU_Time"), key("T/O")
+    ('cputime', 'to')
+    """
+    return re.sub(r"[\W_]+", "", text.casefold())
+
+
+def printable(text: str) -> str:
+    """The text without the control characters that would steer a terminal."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+TIMES = _words(
+    "time times runtime runtimes runningtime cpu cputime wall walltime wallclock wallclocktime "
+    "elapsed elapsedtime duration solvetime solvingtime solvertime totaltime usertime realtime "
+    "exectime executiontime par1 par2 par10"
+)
+COUNTS = _words("backtracks conflicts decisions nodes steps flips iterations evaluations failures")
+SOLVED_FLAGS = _words("solved issolved success successful finished completed ok")
+CUTOFF_FLAGS = _words("timeout timedout istimeout censored iscensored cutoff capped")
+
+# For each role, the names that settle it and then those that do in the absence of the first.
+ROLES = {
+    "instance": (
+        _words(
+            "instance instances instanceid instancename inst problem problemid problemname "
+            "benchmark benchmarkname"
+        ),
+        _words("file filename path hash cnf formula task input graph puzzle testcase"),
+    ),
+    "algorithm": (
+        _words(
+            "algorithm algorithms algorithmname algo alg solver solvers solvername solverid "
+            "strategy heuristic method tool config configuration variant"
+        ),
+        _words("program approach engine"),
+    ),
+    "run": (
+        _words(
+            "run runs runid runindex runnumber runno seed randomseed rngseed repetition rep "
+            "repeat replicate replication trial"
+        ),
+    ),
+    "cost": (TIMES | COUNTS | _words("cost costs runlength"),),
+    "status": (
+        SOLVED_FLAGS | _words("status runstatus result outcome answer verdict termination"),
+        _words("state exitcode returncode exitstatus exit"),
+    ),
+    "limit": (_words("cutoff cutofftime timeout timelimit limit captime budget"),),
+}
+COLUMN_NAMES = frozenset().union(CUTOFF_FLAGS, *(tier for role in ROLES.values() for tier in role))
+
+# Numeric columns of a wide table that are no algorithm.
+FEATURES = _words(
+    "id index idx no nr num number row n m size order fill holes clues vars nvars numvars "
+    "variables clauses nclauses numclauses constraints vertices edges ratio density year memory "
+    "mem rank optimum objective"
+)
+VIRTUAL = _words("vbs virtualbest virtualbestsolver oracle")
+TOTALS = _words(
+    "total totals subtotal grandtotal average avg mean median geomean stdev stddev par2 par10"
+)
+# These are also plausible names of instances, so they count only at the foot of a table.
+FOOT_TOTALS = TOTALS | _words("sum min max minimum maximum best count solved timeouts std overall")
+
+SECONDS_IN = {
+    "nanoseconds": 1e-9,
+    "microseconds": 1e-6,
+    "milliseconds": 1e-3,
+    "seconds": 1.0,
+    "minutes": 60.0,
+    "hours": 3600.0,
+}
+_UNIT_SPELLINGS = {
+    "nanoseconds": "ns nanos",
+    "microseconds": "us μs usec micros",
+    "milliseconds": "ms msec msecs millis",
+    "seconds": "s sec secs",
+    "minutes": "m min mins",
+    "hours": "h hr hrs",
+}
+TIME_UNITS = {
+    spelling: unit
+    for unit, spellings in _UNIT_SPELLINGS.items()
+    for spelling in (unit, unit[:-1], *spellings.split())
+}
+
+_OUTCOME_WORDS: dict[int, str] = {
+    Status.SAT: "sat satisfiable ssatisfiable satisfied",
+    Status.UNSAT: "unsat unsatisfiable sunsatisfiable infeasible",
+    Status.SOLVED: "solved ok success successful succeeded optimal optimum optimumfound finished "
+    "done complete completed correct",
+    Status.CUTOFF: "cutoff timeout timedout to tle timelimit timelimitexceeded outoftime oot "
+    "censored capped",
+    Status.CRASH: "crash crashed memout mo mle oom outofmemory memorylimit memorylimitexceeded "
+    "error err exception segfault sigsegv wrong incorrect",
+    UNFINISHED: "unknown sunknown indet indeterminate unsolved notsolved unfinished dnf fail "
+    "failed failure killed abort aborted",
+}
+OUTCOMES = {word: verdict for verdict, words in _OUTCOME_WORDS.items() for word in words.split()}
+FAILURES = (Status.CUTOFF, Status.CRASH)
+BLANKS = _words("na nan null none missing") | {""}
+YES, NO = _words("1 1.0 true t yes y"), _words("0 0.0 false f no n")
+
+
+def split_unit(header: str) -> tuple[str, str | None]:
+    """A column's name apart from the unit of time that it states.
+
+    >>> split_unit("CPU time [ms]"), split_unit("timeMs"), split_unit("brelaz-s")
+    (('CPU time', 'milliseconds'), ('time', 'milliseconds'), ('brelaz-s', None))
+    """
+    bracketed = re.fullmatch(r"(.*?)\s*[(\[]\s*(?:in )?(\w+)\.?\s*[)\]]", header)
+    if bracketed and key(bracketed[2]) in TIME_UNITS:
+        return bracketed[1], TIME_UNITS[key(bracketed[2])]
+    if len(header) > 1 and key(header) in TIME_UNITS and key(header) != "min":
+        return "time", TIME_UNITS[key(header)]
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)
+    suffixed = re.fullmatch(r"(.+?)(?:[\W_]in)?[\W_]+([^\W_]+)", spaced)
+    if suffixed and (unit := TIME_UNITS.get(key(suffixed[2]))):
+        # A bare "-s" or "-min" ends the names of many algorithms.
+        is_time = "time" in key(suffixed[1]) or key(suffixed[1]) in COLUMN_NAMES
+        if is_time or key(suffixed[2]) in ("ms", "sec", "secs", unit):
+            return suffixed[1], unit
+    return header, None
+
+
+def column_key(header: str) -> str:
+    return key(split_unit(header)[0])
