@@ -11,14 +11,16 @@ from qgpipe.limits import MAX_ORDER
 HOLE_MARKS = frozenset({"", ".", "_", "-", "?", "*", "<>", "na", "nan", "null", "none"})
 ORDER_NAMES = ("order", "n", "size")
 
-# Spreadsheets and data frames write 3 as 3.0 or 3,0.
-_WHOLE = re.compile(r"([+-]?[0-9]{1,18})(?:[.,]0+)?")
+# Spreadsheets and numpy write 3 as 3.0, 3,0 or 3.000e+00.
+_NUMBER = re.compile(r"[+-]?[0-9]{1,18}(?:[.,][0-9]{1,30})?(?:[eE][+-]?0*[0-9])?")
 
 
 def whole(text: str) -> int | None:
     """The whole number that the text spells, if any."""
-    match = _WHOLE.fullmatch(text)
-    return int(match[1]) if match else None
+    if not _NUMBER.fullmatch(text):
+        return None
+    number = float(text.replace(",", "."))
+    return int(number) if number.is_integer() and abs(number) < 2**53 else None
 
 
 def is_entry(text: str) -> bool:
@@ -43,6 +45,7 @@ def check_order(order: int) -> None:
 class Grid:
     rows: list[list[int | None]]  # numbers as written; None for a hole mark such as "."
     usual_first_symbol: int | None  # the custom of the file's format, if it has one
+    remark: str | None = None  # a guess about the layout that the user should know of
 
     @classmethod
     def parse(

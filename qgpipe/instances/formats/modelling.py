@@ -43,6 +43,7 @@ def read_essence(text: str) -> Grid:
 
 
 def read_json(text: str) -> Grid:
+    text = re.sub(r"^[ \t]*//.*", "", text, flags=re.MULTILINE)
     try:
         # Objects stay tuples of pairs, so that a repeated key cannot hide its first value.
         data = json.loads(text, object_pairs_hook=tuple, parse_int=str, parse_float=str)

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from dataclasses import replace
 
 from qgpipe.errors import InputError
 from qgpipe.instances.formats.grid import (
@@ -16,8 +17,11 @@ from qgpipe.limits import MAX_ORDER
 
 Rows = list[list[str]]
 
-_COMMENT = re.compile(r"^[ \t\"']*(?:#|%|\$|//).*\n?|(?:#|%|\$|//).*", re.MULTILINE)
+# A spreadsheet's error, such as #N/A or #REF!, is a bad entry and not a comment.
+_REMARK = r"(?:#(?!N/A\b|[A-Z/0]+[!?])|%|\$|//).*"
+_COMMENT = re.compile(rf"^[ \t\"']*{_REMARK}\n?|{_REMARK}", re.MULTILINE)
 _SEPARATORS = re.compile(r"[\s,;|\"'=:]+")
+_BARE_ORDER = re.compile(r'[ "]*[0-9]+[ "]*')
 _MAX_LINES = 4 * MAX_ORDER  # leaves room for titles and padding
 
 
@@ -29,18 +33,28 @@ def read_plain(text: str) -> Grid:
     rows = _split_rows(lines, order)
     if order is None and _starts_with_order(rows):
         order, rows = len(rows) - 1, rows[1:]
-    rows = _without_labels(_without_padding(rows, order), order)
-    return Grid.parse(rows, order, usual_first_symbol=0 if is_pls else None)
+    trimmed = _without_padding(rows, order)
+    grid = Grid.parse(_without_labels(trimmed, order), order, 0 if is_pls else None)
+    if order is None and trimmed != rows and not _marks_holes(rows):
+        return replace(
+            grid,
+            remark=f"taking the order as {len(rows)}, with a spare delimiter after each row; "
+            f"if it is {len(rows) + 1}, a row is missing",
+        )
+    return grid
 
 
 def _words(line: str) -> list[str]:
     return [word for word in _SEPARATORS.split(line.lower()) if word]
 
 
-def _is_title(words: list[str]) -> bool:
+def _is_title(line: str) -> bool:
     """Prose or column names, as opposed to a row with a typing error."""
+    if any(whole(cell.strip(' "')) is not None for cell in re.split(r"[,;|\t]", line)):
+        return False
+    words = _words(line)
     strange = sum(not is_entry(word) for word in words)
-    return bool(words) and not is_entry(words[0]) and (strange > 1 or len(words) <= 2)
+    return not is_entry(words[0]) and (strange > 1 or len(words) <= 2)
 
 
 def _split_heading(lines: list[str]) -> tuple[int | None, bool, list[str]]:
@@ -48,14 +62,14 @@ def _split_heading(lines: list[str]) -> tuple[int | None, bool, list[str]]:
     order, is_pls, start = None, False, 0
     for index, line in enumerate(lines[:_MAX_LINES]):
         words = _words(line)
-        is_bare = order is None and len(lines) > index + 1 and line.strip(' "').isdecimal()
+        is_bare = order is None and len(lines) > index + 1 and _BARE_ORDER.fullmatch(line)
         if len(words) == 2 and words[0] in ORDER_NAMES and whole(words[1]) is not None:
             order, is_pls = whole(words[1]), words[0] == "order"
         elif is_bare and not _is_unspaced(lines[index:]):
             order = whole(words[0])
         elif not words:
             continue  # a row of holes, unless more of the heading follows
-        elif not _is_title(words):
+        elif not _is_title(line):
             break
         start = index + 1
     if order is not None:

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 
@@ -20,18 +21,19 @@ MAX_BYTES = 50 * 10**6  # the colouring graph of order 128 takes 35 MB
 
 # What word processors and web pages put in place of spaces, minus signs and quotes.
 _TYPOGRAPHY = str.maketrans(
-    dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000\f\v", " ")
+    dict.fromkeys("\f\v", " ")
     | dict.fromkeys("\u2010\u2011\u2013\u2014\u2212", "-")
     | dict.fromkeys("\u201c\u201d", '"')
     | dict.fromkeys("\u200b\ufeff\x1a", "")
-    | {"\u00b7": ".", "\u2026": "..."}
+    | {"\u00b7": "."}
 )
+_MARKDOWN_FENCE = re.compile(r"^```.*", re.MULTILINE)
 
 _READERS: tuple[tuple[re.Pattern[str], Callable[[str], Grid]], ...] = (
-    (re.compile(r"\A\s*(?:\{|\[\s*[\[\]{])"), read_json),
+    (re.compile(r"\A(?:\s|//.*\n)*+(?:\{|\[\s*[\[\]{])"), read_json),
     (PROBLEM_LINE, read_colouring),
     (re.compile(r"^[ \t]*letting\s+\w+\s*(?:=|be\b)", re.MULTILINE | re.I), read_essence),
-    (re.compile(r"^[^%#$\n]*=\s*(?:%.*\n\s*)*(?:\[|array2d)", re.MULTILINE), read_minizinc),
+    (re.compile(r"^[^%#$\n]*=(?:\s|%.*\n)*+(?:\[|array2d)", re.MULTILINE), read_minizinc),
 )
 
 
@@ -43,7 +45,8 @@ def read_square(path: StrPath, *, first_symbol: int | None = None) -> Square:
     """
     if first_symbol not in (None, 0, 1):
         raise InputError(f"the first symbol is 0 or 1, not {first_symbol!r}")
-    text = read_text(path, MAX_BYTES).translate(_TYPOGRAPHY)
+    text = unicodedata.normalize("NFKC", read_text(path, MAX_BYTES)).translate(_TYPOGRAPHY)
+    text = _MARKDOWN_FENCE.sub("", text)
     reader = next((reader for sign, reader in _READERS if sign.search(text)), read_plain)
     remark = None
     try:
@@ -55,8 +58,8 @@ def read_square(path: StrPath, *, first_symbol: int | None = None) -> Square:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     cells = _checked_cells(grid, int(first_symbol), str(path))
-    if remark:
-        logging.getLogger("qgpipe").warning("note: %s: %s", path, remark)
+    for guess in filter(None, (grid.remark, remark)):
+        logging.getLogger("qgpipe").warning("note: %s: %s", path, guess)
     return Square(cells, Path(path).stem, int(first_symbol))
 
 

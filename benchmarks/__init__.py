@@ -1,0 +1,1 @@
+"""qgpipe beside other solvers. Run `python -m benchmarks --help`."""

@@ -1,0 +1,1 @@
+"""The peers' models. Each runs in a process of its own, and imports nothing of qgpipe."""
