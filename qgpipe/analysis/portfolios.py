@@ -1,6 +1,7 @@
 """Portfolio design: the cost of every mix of algorithms on P processors, and the best ones."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,12 @@ from qgpipe.analysis.efficiency import efficient, tied_ranks
 from qgpipe.analysis.evaluation import Evaluation
 from qgpipe.analysis.members import Lineup, Member
 from qgpipe.analysis.mixes import possible, shortlist
+from qgpipe.analysis.restarts import NO_RESTARTS, restarts
 from qgpipe.analysis.tallies import Population
 from qgpipe.datasets.analyses import PORTFOLIOS
 from qgpipe.errors import InputError
 from qgpipe.quantities import check_range, parse_number, parse_whole
+from qgpipe.schedules import Schedule
 
 MAX_COPIES = 10_000  # processors × interleave
 MAX_INTERLEAVE = 64
@@ -44,10 +47,12 @@ def portfolio(
     """The mixes of algorithms on each number of processors, as a PORTFOLIOS dataset.
 
     Costs are capped at `horizon`, by default as far as every algorithm is known; a run unsolved
-    there costs `penalty` horizons. `deadline` adds the chance of finishing by then. `restarted`
-    adds members such as "a@luby:10", and every attempt of every member costs `overhead` more.
-    Each processor takes turns among `interleave` runs, for `time_slice` each (by default,
-    infinitely short). `seed` fixes the bootstrap, on which no estimate depends.
+    there costs `penalty` horizons. `deadline` adds the chance of finishing by then.
+
+    `restarted` adds members: "a@luby:10" restarts one algorithm, "luby:10" each of them, and
+    "best" each on the schedule that `restarts` recommends. Every attempt of every member costs
+    `overhead` more. Each processor takes turns among `interleave` runs, for `time_slice` each
+    (by default, infinitely short). `seed` fixes the bootstrap.
     """
     check_range("interleave", interleave := parse_whole(interleave), 1, MAX_INTERLEAVE)
     sizes = sorted({parse_whole(size) for size in np.atleast_1d(processors)})
@@ -60,7 +65,10 @@ def portfolio(
     horizon = population.horizon(horizon, overhead)
     if deadline is not None:
         check_range("the deadline, within the horizon,", parse_number(deadline), 0, horizon)
-    members = _members(list(population.tallies), restarted)
+    names = list(population.tallies)
+    reach = min(horizon, population.horizon())
+    advise = partial(restarts, runs, algorithms=names, overhead=overhead, horizon=reach, seed=seed)
+    members = _members(names, restarted, advise)
     attempts = Attempts(population.counted, overhead, horizon)
     lineup = Lineup(members, attempts, interleave, time_slice)
     marks = [max(horizon - overhead, 0), *(m.schedule.base for m in members if m.schedule)]
@@ -85,14 +93,27 @@ def portfolio(
     )
 
 
-def _members(algorithms: list[str], restarted: Sequence[str]) -> list[Member]:
-    members = {name: Member(name) for name in algorithms}
-    for text in [restarted] if isinstance(restarted, str) else restarted:
-        member = Member.parse(text, algorithms)
-        if member.schedule is None:
+def _members(
+    algorithms: list[str], restarted: Sequence[str], advise: Callable[[], xr.Dataset]
+) -> list[Member]:
+    members = [Member(name) for name in algorithms]
+    for text in map(str, [restarted] if isinstance(restarted, str) else restarted):
+        if text.strip().lower() == "best":
+            advice = advise()
+            best = advice["schedule"].sel(policy=advice["recommended"]).values
+            paying = (pair for pair in zip(algorithms, best, strict=True) if pair[1] != NO_RESTARTS)
+            members += [Member(name, Schedule.parse(schedule)) for name, schedule in paying]
+        elif text in algorithms:
             raise InputError(f"{text!r} names no restart schedule; write it like {text}@luby:10")
-        members.setdefault(str(member), member)
-    return list(members.values())
+        elif "@" in text:
+            members.append(Member.parse(text, algorithms))
+        else:
+            members += [Member(name, Schedule.parse(text)) for name in algorithms]
+    members = list(dict.fromkeys(members))
+    for member in members:
+        if member.schedule and str(member) in algorithms:
+            raise InputError(f"the runs already hold an algorithm named {str(member)!r}")
+    return members
 
 
 def _ladder(population: Population, horizon: float) -> Array:

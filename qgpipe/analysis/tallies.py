@@ -1,7 +1,7 @@
 """Runs counted by cost, and their Kaplan–Meier estimate on each instance."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -131,6 +131,10 @@ class Population:
     @property
     def finishing_costs(self) -> Array:
         return np.unique(np.concatenate([t.finishing_costs for t in self.tallies.values()]))
+
+    def only(self, name: str) -> "Population":
+        status = self.status[[list(self.tallies).index(name)]]
+        return replace(self, tallies={name: self.tallies[name]}, status=status)
 
     def horizon(self, asked: float | None = None, overhead: float = 0.0) -> float:
         """The horizon asked for, if the runs reach it; by default as far as they all do."""

@@ -1,16 +1,19 @@
 """The look that all figures share, and saving them."""
 
+import math
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
 
+from qgpipe.analysis.curves import Array
 from qgpipe.errors import InputError
 from qgpipe.files import StrPath, replacing
 
@@ -63,6 +66,16 @@ def new_figure(width: float = 7.0, height: float = 4.6, title: str = "") -> Figu
     return figure
 
 
+def panelled_figure(
+    width: float, height: float, title: str, count: int
+) -> tuple[Figure, list[SubFigure]]:
+    """A figure of `count` panels, each of this size, in a grid that is nearly square."""
+    columns = math.ceil(math.sqrt(count))
+    rows = math.ceil(count / columns)
+    figure = new_figure(width * columns, height * rows, title)
+    return figure, list(figure.subfigures(rows, columns, squeeze=False).flat)[:count]
+
+
 def tidy(axes: Axes) -> None:
     """A light grid and no box."""
     axes.spines[["top", "right"]].set_visible(False)
@@ -78,7 +91,10 @@ def caption(axes: Axes, text: str) -> None:
 
 
 def legend(
-    owner: Axes | Figure, handles: Sequence[Artist], names: Sequence[str], **options: Any
+    owner: Axes | Figure | SubFigure,
+    handles: Sequence[Artist],
+    names: Sequence[str],
+    **options: Any,
 ) -> Legend:
     """A legend that shows every name as it is, also one that starts with an underscore."""
     options = {"frameon": False, "fontsize": 9, **options}
@@ -86,6 +102,33 @@ def legend(
     for text, name in zip(box.get_texts(), names, strict=True):
         text.set_text(plain(name))
     return box
+
+
+def keyed_figure(
+    width: float, height: float, title: str, styles: Mapping[str, Any], labels: Sequence[str]
+) -> Figure:
+    """A figure with a legend of lines below it, and the extra height that this takes."""
+    widest = 0.6 + 0.075 * max(map(len, labels))
+    rows = math.ceil(len(labels) / max(int(width / widest), 1))
+    figure = new_figure(max(width, widest), height + 0.2 * rows, title)
+    lines = [Line2D([], [], linewidth=2, **style) for style in styles.values()]
+    columns = math.ceil(len(labels) / rows)
+    legend(figure, lines, labels, loc="outside lower center", ncols=columns, handlelength=2.4)
+    return figure
+
+
+def cost_axis(axes: Axes, costs: Array) -> None:
+    """Fit the x axis to ascending costs: logarithmic, with room for 0, if they span decades."""
+    first, last = costs[costs > 0].min(initial=1.0), costs.max(initial=0.0) or 1.0
+    if last < 30 * first:
+        axes.set_xlim(0, last * 1.02)
+    elif costs[0] > 0:
+        axes.set_xscale("log")
+        axes.set_xlim(max(first, last / 1e7) / 1.2, last * 1.1)
+    else:
+        linear = 10 ** math.floor(math.log10(max(first, last / 1e7)))
+        axes.set_xscale("symlog", linthresh=linear, linscale=0.4)
+        axes.set_xlim(0, last * 1.1)
 
 
 def figure_format(path: StrPath) -> str:

@@ -1,0 +1,187 @@
+"""Restart design: the expected cost of fixed, Luby and geometric schedules, and the best ones."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from qgpipe.analysis.attempts import Attempts
+from qgpipe.analysis.bootstrap import RESAMPLES, Bootstrap, ratio
+from qgpipe.analysis.curves import Array, Curve, thin
+from qgpipe.analysis.profiles import critical_value
+from qgpipe.analysis.tallies import Population
+from qgpipe.datasets.analyses import RESTARTS
+from qgpipe.errors import InputError
+from qgpipe.quantities import check_range, parse_number
+from qgpipe.schedules import KINDS, Schedule
+
+NO_RESTARTS = "none"
+CUTOFFS = 200  # fixed cutoffs tried for each algorithm
+BASES = 15  # first cutoffs tried for a growing schedule
+GROWTHS = (1.2, 1.5, 2.0)
+
+
+def restarts(
+    runs: xr.Dataset,
+    *,
+    algorithms: Sequence[str] | None = None,
+    overhead: float = 0,
+    horizon: float | None = None,
+    schedules: Sequence[str | Schedule] = (),
+    confidence: float = 0.95,
+    resamples: int = RESAMPLES,
+    seed: int = 0,
+) -> xr.Dataset:
+    """What restarts do for each algorithm, as a RESTARTS dataset.
+
+    Every attempt costs `overhead` more, and none runs past `horizon`, by default as far as every
+    algorithm is known. `schedules`, such as "luby:10", are evaluated beside the best of each
+    kind. `seed` fixes the bootstrap, which also weighs the cutoffs by how well they are known.
+    """
+    check_range("the overhead", overhead := parse_number(overhead), 0)
+    population = Population.of(runs, algorithms)
+    horizon = population.horizon(horizon)
+    attempts = Attempts(population.counted, overhead, horizon)
+    if attempts.length(np.array(horizon)) == 0:
+        raise InputError("the horizon is 0, so there is no cutoff to choose")
+    texts = [schedules] if isinstance(schedules, str | Schedule) else schedules
+    given = list(dict.fromkeys(Schedule.parse(str(text)) for text in texts))
+    for schedule in given:
+        attempts.check(schedule)
+        check_range(f"the cutoff of {schedule}, within the horizon,", schedule.base, 0, horizon)
+    own = {name: _cutoffs(t.finishing_costs, attempts) for name, t in population.tallies.items()}
+    grid = np.unique(np.concatenate(list(own.values())))
+    # An instance that is never solved makes every expected cost infinite; then cap them.
+    capped = population.instances > 1 and any(
+        (tally.curve.at([horizon]) == 1).any() for tally in population.tallies.values()
+    )
+    found = []
+    for name, cutoffs in own.items():
+        marks = [*cutoffs, *(schedule.base for schedule in given)]
+        bootstrap = Bootstrap(population.only(name), confidence, resamples, seed, marks)
+        study = _Study(name, attempts, bootstrap, horizon if capped else np.inf)
+        found.append(study.values(cutoffs, grid, given))
+    settings: dict[str, Any] = {
+        "horizon": horizon,
+        "overhead": overhead,
+        "confidence": confidence,
+        "resamples": int(resamples),
+    }
+    return RESTARTS.build(
+        {
+            "algorithm": list(own),
+            "cutoff": grid,
+            "policy": [NO_RESTARTS, *KINDS, *map(str, given)],
+            **{key: [values[key] for values in found] for key in found[0]},
+        },
+        unit=population.unit,
+        parameters={**settings, "seed": int(seed)},
+        instances=population.instances,
+        capped=int(capped),
+        **settings,
+    )
+
+
+def _cutoffs(finishing_costs: Array, attempts: Attempts) -> Array:
+    """The best cutoff is a cost at which some run finished: waiting longer only wastes."""
+    costs = np.unique(attempts.allowed(np.append(finishing_costs, attempts.longest)))
+    return thin(costs[attempts.length(costs) > 0], CUTOFFS)
+
+
+@dataclass(frozen=True)
+class _Study:
+    """The restarts of one algorithm. Costs are [..., 1 + resamples], as the bootstrap gives."""
+
+    name: str
+    attempts: Attempts
+    bootstrap: Bootstrap
+    cap: float
+
+    @property
+    def curve(self) -> Curve:
+        return self.bootstrap.population.tallies[self.name].curve
+
+    def values(self, cutoffs: Array, grid: Array, given: list[Schedule]) -> dict[str, Any]:
+        bootstrap = self.bootstrap
+        fixed = bootstrap.means(lambda c: self.attempts.fixed(c[self.name], cutoffs, self.cap)[0].T)
+        best = self._safest(fixed)
+        schedules = [Schedule("fixed", float(cutoffs[best])), *self._best_growing(cutoffs), *given]
+        costs = np.vstack(
+            [bootstrap.means(self._unrestarted), fixed[best], self._costs(schedules[1:])]
+        )
+        speedups = ratio(costs[0], costs)
+        _, low, high = bootstrap.interval(cutoffs[np.append(best, fixed[:, 1:].argmin(axis=0))])
+        curves = {**bootstrap.described("expected", fixed), "stuck": self._stuck(cutoffs)}
+        longest = self.attempts.longest
+        unsolved = [self.attempts.total(self.curve, s, longest).unsolved.mean() for s in schedules]
+        return {
+            **{key: _on_grid(curve, cutoffs, grid) for key, curve in curves.items()},
+            "schedule": [NO_RESTARTS, *map(str, schedules)],
+            **bootstrap.described("mean", costs),
+            **bootstrap.described("speedup", speedups),
+            "unsolved": [self.curve.at([longest]).mean(), *unsolved],
+            "best_cutoff": cutoffs[best],
+            "best_cutoff_low": low,
+            "best_cutoff_high": high,
+            "recommended": self._recommended(costs[: 1 + len(KINDS)]),
+            "fewest_runs": bootstrap.population.tallies[self.name].runs.min(),
+        }
+
+    def _unrestarted(self, curves: Mapping[str, Curve]) -> Array:
+        overhead, longest = self.attempts.overhead, self.attempts.longest
+        work = curves[self.name].capped_mean([np.clip(self.cap - overhead, 0, longest)])[:, 0]
+        return min(overhead, self.cap) + work
+
+    def _stuck(self, cutoffs: Array) -> Array:
+        return (self.curve.at(cutoffs) == 1).mean(axis=0)
+
+    def _costs(self, schedules: Sequence[Schedule]) -> Array:
+        return self.bootstrap.means(
+            lambda c: np.array(
+                [self.attempts.total(c[self.name], s, self.cap)[0] for s in schedules]
+            )
+        )
+
+    def _best_growing(self, cutoffs: Array) -> list[Schedule]:
+        """The best Luby and geometric schedules, of those that start from a round number."""
+        first = 1.0 if self.attempts.counted else cutoffs[cutoffs > 0].min(initial=np.inf)
+        last = self.attempts.longest or 1.0
+        bases = np.geomspace(np.clip(first, last / 1e9, last), last, BASES)
+        bases = np.unique([min(float(f"{base:.1g}"), last) for base in bases]).tolist()
+        luby = [Schedule("luby", base) for base in bases]
+        geometric = [Schedule("geometric", base, growth) for base in bases for growth in GROWTHS]
+        return [tried[self._safest(self._costs(tried))] for tried in (luby, geometric)]
+
+    def _pessimistic(self, values: Array, choices: int) -> Array:
+        """An upper limit that holds for that many choices at once.
+
+        The least of many noisy estimates is too low, the more so the fewer runs it rests on.
+        Resamples are too few to read so high a limit off, so their 90% point is stretched.
+        """
+        stretch = critical_value((1 - self.bootstrap.confidence) / choices) / critical_value(0.2)
+        upper = np.quantile(values[:, 1:], 0.9, axis=1, method="higher")
+        return values[:, 0] * ratio(upper, values[:, 0]).clip(1, 1e30) ** stretch
+
+    def _safest(self, costs: Array) -> int:
+        """The choice whose cost is lowest even if its estimate is lucky; of equals, the last."""
+        if not self.bootstrap.over_runs:  # take out what the draw of instances does to all alike
+            costs = ratio(costs, costs[-1]) if np.isfinite(costs[-1]).all() else costs
+        limits = self._pessimistic(costs, len(costs))
+        if np.isinf(limits).all():
+            limits = costs[:, 0]
+        return int(np.flatnonzero(limits <= limits.min() * (1 + 1e-10))[-1])
+
+    def _recommended(self, costs: Array) -> str:
+        """The cheapest kind of schedule, of those that surely beat no restarts."""
+        pays = self._pessimistic(ratio(costs[1:], costs[0]), CUTOFFS) < 1
+        if not pays.any():
+            return NO_RESTARTS
+        return KINDS[int(np.where(pays, costs[1:, 0], np.inf).argmin())]
+
+
+def _on_grid(values: Array, cutoffs: Array, grid: Array) -> Array:
+    spread = np.full(len(grid), np.nan)
+    spread[np.searchsorted(grid, cutoffs)] = values
+    return spread

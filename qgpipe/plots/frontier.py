@@ -1,0 +1,138 @@
+"""Mean against standard deviation for the mixes on one number of processors."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.lines import Line2D
+
+from qgpipe.analysis.curves import Array
+from qgpipe.analysis.results import mix_label, mixes_of, number, percent, plural
+from qgpipe.analysis.sentences import cost_definition
+from qgpipe.plots.labels import label_points
+from qgpipe.plots.style import (
+    COLOURS,
+    INK,
+    MUTED,
+    caption,
+    legend,
+    line_styles,
+    panelled_figure,
+    plain,
+    tidy,
+)
+
+ALL_LABELLED = 24  # with more mixes, only efficient and pure ones get a label
+MOST_EFFICIENT_LABELS = 10
+
+
+def plot_frontier(
+    portfolios: xr.Dataset, processors: int | Sequence[int], title: str = ""
+) -> Figure:
+    """Each mix as a labelled point, with the efficient set marked; a panel for each count."""
+    parts = [mixes_of(portfolios, count) for count in np.atleast_1d(processors)]
+    figure, panels = panelled_figure(7.2, 5.4, title, len(parts))
+    labellers = [_draw(panel, mixes) for panel, mixes in zip(panels, parts, strict=True)]
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    for add_labels in labellers:
+        add_labels()
+    return figure
+
+
+def _draw(panel: SubFigure, mixes: xr.Dataset) -> Callable[[], None]:
+    """Draw all but the labels, which must wait for the layout."""
+    names = [str(name) for name in mixes["algorithm"].values]
+    points = np.column_stack([mixes["mean"].values, mixes["std"].values])
+    counts, efficient = mixes["counts"].values, mixes["efficient"].values
+    labelled = _worth_a_label(mixes)
+    labels, key, letters = _labels(mixes, labelled)
+    axes = panel.subplots()
+    tidy(axes)
+    palette = np.array([to_rgb(style["color"]) for style in line_styles(names).values()])
+    blends = (counts @ palette / counts.sum(axis=1, keepdims=True)).clip(0, 1)
+    is_coloured = len(names) <= len(COLOURS)
+    sizes = np.where(np.isin(np.arange(len(points)), labelled), 42, 10)
+    axes.scatter(*points.T, s=sizes, c=blends if is_coloured else MUTED, linewidths=0, zorder=3)
+    axes.plot(*points[efficient].T, color=INK, linewidth=1, zorder=2)
+    ring = {"marker": "o", "markerfacecolor": "none", "color": INK, "linestyle": ""}
+    axes.plot(*points[efficient].T, markersize=9 if efficient.sum() < 25 else 4, zorder=4, **ring)
+    _intervals_and_scales(axes, mixes, labelled)
+    unit = mixes["mean"].attrs["units"]
+    axes.set(xlabel=plain(f"mean ({unit})"), ylabel=plain(f"standard deviation ({unit})"))
+    caption(axes, _caption(mixes, key))
+    dots = {"marker": "o", "linestyle": ""}
+    entries = [
+        ("efficient", Line2D([], [], markersize=9, **ring)),
+        (f"{percent(mixes.attrs['confidence'])} intervals", Line2D([], [], color=MUTED, lw=0.8)),
+    ]
+    for row in range(len(names)) if is_coloured else letters:
+        name = f"{letters[row]}: {names[row]}" if row in letters else f"only {names[row]}"
+        entries.append(
+            (name, Line2D([], [], color=palette[row] if is_coloured else "none", **dots))
+        )
+    texts, handles = zip(*entries, strict=True)
+    columns = int(np.clip(7.2 / (0.6 + 0.07 * max(map(len, texts))), 1, 4))
+    legend(panel, handles, texts, loc="outside lower center", ncols=columns)
+    return partial(label_points, axes, points[labelled], labels, efficient[labelled].tolist())
+
+
+def _worth_a_label(mixes: xr.Dataset) -> Array:
+    """Positions of the mixes to label, the efficient ones first."""
+    efficient, counts = mixes["efficient"].values, mixes["counts"].values
+    if len(counts) <= ALL_LABELLED:
+        return np.argsort(~efficient, kind="stable")
+    front = np.flatnonzero(efficient)
+    front = front[np.unique(np.linspace(0, len(front) - 1, MOST_EFFICIENT_LABELS).astype(int))]
+    pure = np.flatnonzero((np.count_nonzero(counts, axis=1) == 1) & ~efficient)
+    return np.concatenate([front, pure if counts.shape[1] <= len(COLOURS) else pure[:1]])
+
+
+def _labels(mixes: xr.Dataset, labelled: Array) -> tuple[list[str], str, dict[int, str]]:
+    """The labels, how to read them, and the letters that stand for algorithms in them."""
+    full = [mix_label(mixes, mix) for mix in mixes["mix"].values[labelled]]
+    counts = mixes["counts"].values[labelled]
+    if len(full) <= 6 and max(map(len, full)) <= 36:
+        return full, "", {}
+    order = " + ".join(map(str, mixes["algorithm"].values))
+    if counts.shape[1] <= 4 and len(order) <= 70:
+        return ["+".join(map(str, row)) for row in counts], f"Labels: copies of {order}", {}
+    used = np.flatnonzero(counts.any(axis=0)).tolist()
+    letters = {row: chr(65 + i % 26) + "'" * (i // 26) for i, row in enumerate(used)}
+    terms = [[f"{n if n > 1 else ''}{letters[a]}" for a, n in enumerate(r) if n] for r in counts]
+    return ["+".join(row) for row in terms], "", letters
+
+
+def _intervals_and_scales(axes: Axes, mixes: xr.Dataset, labelled: Array) -> None:
+    mean, std = mixes["mean"].values[labelled], mixes["std"].values[labelled]
+    bar = {"color": MUTED, "linewidth": 0.7, "alpha": 0.7, "zorder": 1}
+    for name, draw, other, set_scale, set_limits in (
+        ("mean", axes.hlines, std, axes.set_xscale, axes.set_xlim),
+        ("std", axes.vlines, mean, axes.set_yscale, axes.set_ylim),
+    ):
+        values = mixes[name].values
+        low, high = (mixes[f"{name}_{end}"].values[labelled] for end in ("low", "high"))
+        draw(other, low, high, **bar)
+        least, most = min(values.min(), low.min()), max(values.max(), high.max())
+        if 0 < 12 * values.min() < values.max():
+            least = max(least, values.min() / 30)
+            margin = (most / least) ** 0.1
+            set_scale("log")
+            set_limits(least / margin, most * margin)
+        else:
+            margin = (most - least) * 0.12 or most * 0.1 or 1.0
+            set_limits(max(least - margin, -margin / 3), most + margin)
+
+
+def _caption(mixes: xr.Dataset, key: str) -> str:
+    unsolved = mixes["unsolved"].values
+    span = " to ".join(dict.fromkeys(number(u, 2) for u in (unsolved.min(), unsolved.max())))
+    count = plural(int(mixes["processors"]), "processor")
+    shown = f"{len(unsolved):,} of {number(mixes['possible'])} mixes"
+    search = "" if mixes["exhaustive"] else ", from a search that is not exhaustive"
+    lines = [f"{count}; {cost_definition(mixes)}", f"P(X > H) = {span}; {shown}{search}", key]
+    return "\n".join(filter(None, lines))

@@ -1,0 +1,73 @@
+"""How the efficient set moves with the horizon."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure, SubFigure
+
+from qgpipe.analysis.curves import Array
+from qgpipe.analysis.results import mix_label, mixes_of, number, plural
+from qgpipe.plots.style import INK, MUTED, caption, legend, panelled_figure, plain, tidy
+
+MOST_ROWS = 24
+LONGEST_LABEL = 80
+
+
+def plot_horizons(
+    portfolios: xr.Dataset, processors: int | Sequence[int], title: str = ""
+) -> Figure:
+    """A row for each mix, marked where it is efficient; a panel for each count of processors."""
+    parts = [mixes_of(portfolios, count) for count in np.atleast_1d(processors)]
+    rows = [_rows(mixes) for mixes in parts]
+    labels = [
+        [_shortened(mix_label(mixes, mix)) for mix in mixes["mix"].values[shown]]
+        for mixes, shown in zip(parts, rows, strict=True)
+    ]
+    width = 5.4 + 0.065 * max(len(label) for some in labels for label in some)
+    figure, panels = panelled_figure(width, 2.0 + 0.27 * max(map(len, rows)), title, len(parts))
+    for arguments in zip(panels, parts, rows, labels, strict=True):
+        _draw(*arguments)
+    return figure
+
+
+def _cheapest(mixes: xr.Dataset) -> Array:
+    """The position of the mix with the lowest mean at each horizon."""
+    return mixes["ladder_mean"].where(mixes["ladder_efficient"], np.inf).values.argmin(axis=0)
+
+
+def _rows(mixes: xr.Dataset) -> Array:
+    ever, cheapest = mixes["ladder_efficient"].values.any(axis=1), np.unique(_cheapest(mixes))
+    rows = np.arange(len(ever)) if len(ever) <= 12 else np.flatnonzero(ever)
+    if len(rows) > MOST_ROWS:
+        spread = np.linspace(0, len(rows) - 1, MOST_ROWS - len(cheapest)).astype(int)
+        rows = np.union1d(cheapest, rows[spread])
+    return rows[np.lexsort(mixes["counts"].values[rows].T[::-1])]
+
+
+def _draw(panel: SubFigure, mixes: xr.Dataset, rows: Array, labels: list[str]) -> None:
+    axes = panel.subplots()
+    tidy(axes)
+    efficient, marks = mixes["ladder_efficient"].values, []
+    is_cheapest, ever = rows[:, None] == _cheapest(mixes), efficient.any(axis=1)
+    for chosen, marker, size, colour in (
+        (is_cheapest, "*", 14, INK),
+        (efficient[rows] & ~is_cheapest, "o", 8, INK),
+        (~efficient[rows], "x", 4, MUTED),
+    ):
+        row, rung = np.nonzero(chosen)
+        marks += axes.plot(rung, row, marker, markersize=size, color=colour)
+    horizons = mixes["horizon"].values
+    axes.set_xticks(range(len(horizons)), [number(horizon, 4) for horizon in horizons])
+    axes.set_yticks(range(len(rows)), [plain(label) for label in labels])
+    axes.set(xlim=(-0.5, len(horizons) - 0.5), ylim=(-0.6, len(rows) - 0.4))
+    axes.set_xlabel(plain(f"horizon ({mixes['horizon'].attrs['units']})"))
+    shown = int(ever[rows].sum())
+    some = f"; {shown} of the {ever.sum()} mixes ever efficient" if shown < ever.sum() else ""
+    caption(axes, f"The efficient set on {plural(int(mixes['processors']), 'processor')}{some}")
+    names = ["efficient, lowest mean", "efficient", "beaten"]
+    legend(panel, marks, names, loc="outside lower center", ncols=3)
+
+
+def _shortened(label: str) -> str:
+    return label if len(label) <= LONGEST_LABEL else label[: LONGEST_LABEL - 1] + "…"
