@@ -9,11 +9,9 @@ from typing import Any
 from numba import types
 
 from qgpipe.jit import inlined
-from qgpipe.search.bits import Bits, count, first, first_few, nothing, nth, only
-from qgpipe.search.layout import State, Struct, Table
-from qgpipe.search.randomness import draw
-from qgpipe.search.strategies import CellRule, SymbolRule
-from qgpipe.search.tallies import (
+from qgpipe.search.primitives.bits import Bits, count, first, first_few, nothing, nth, only
+from qgpipe.search.primitives.layout import State, Struct, Table
+from qgpipe.search.primitives.tallies import (
     at_zero,
     decremented,
     incremented,
@@ -22,21 +20,25 @@ from qgpipe.search.tallies import (
     tally_type,
     uniform,
 )
+from qgpipe.search.randomness import draw
+from qgpipe.search.strategies import CellRule, Propagation, SymbolRule
 
 WIDTHS = ((32, 512), (64, 2048), (64, 4096), (128, 16384))  # the most symbols and holes of each
-CELL_RULES = (
-    CellRule.ANY,
-    CellRule.LARGEST_DEGREE,
-    CellRule.SMALLEST_DEGREE,
-    CellRule.LOWEST_SYMBOL,
-)
-SYMBOL_RULES = (SymbolRule.ASCENDING, SymbolRule.RANDOM)
 DECISIONS_BETWEEN_CHECKS = 1024
+
+
+def follows(rules: Any) -> bool:
+    """Whether this engine knows the rules; the cube knows all."""
+    return (
+        rules.propagation == Propagation.FORWARD
+        and rules.cell_rule <= CellRule.LOWEST_SYMBOL
+        and rules.symbol_rule <= SymbolRule.RANDOM
+    )
 
 
 def layout(order: int, holes: int) -> Struct:
     """The state for squares of up to this order and number of holes."""
-    cells, symbols = Bits(holes), Bits(max(order, 64))
+    cells, symbols = Bits(holes), Bits(order)
     return Struct(
         f"Board({order}, {holes})",
         order=types.int64,
@@ -162,6 +164,11 @@ def undo(board: State, mark: int) -> None:
         spare = incremented(spare, struck)
         degree = incremented(degree, board.in_row[row] | board.in_column[column])
     board.empty, board.spare, board.degree, board.mark = empty, spare, degree, mark
+
+
+@inlined
+def start_attempt(board: State, root: int, attempt: int, rules: Any) -> None:
+    undo(board, root)
 
 
 @inlined

@@ -14,12 +14,11 @@ from numba import types
 from numpy.typing import NDArray
 
 from qgpipe.jit import compiled, inlined
-from qgpipe.search import board
-from qgpipe.search.bits import Bits, only
-from qgpipe.search.layout import State, Struct, Table, view
+from qgpipe.search import board, cube
+from qgpipe.search.primitives.bits import Bits, only
+from qgpipe.search.primitives.layout import State, Struct, Table, view
+from qgpipe.search.primitives.system import fetch_and_add, is_raised, thread_seconds
 from qgpipe.search.randomness import start_stream
-from qgpipe.search.strategies import Propagation
-from qgpipe.search.system import fetch_and_add, is_raised, thread_seconds
 from qgpipe.status import Status
 
 
@@ -62,16 +61,13 @@ class Kernel(NamedTuple):
 
 def kernel_for(rules: Rules, order: int, holes: int) -> Kernel:
     """The quickest kernel that follows these rules on squares of this size."""
-    engine = board
-    assert rules.propagation == Propagation.FORWARD and rules.cell_rule in board.CELL_RULES
+    engine = board if board.follows(rules) else cube
     width = next(width for width in engine.WIDTHS if order <= width[0] and holes <= width[1])
     return _build(engine, *width)
 
 
 def _run_layout(state: Struct, order: int, holes: int) -> Struct:
-    choice = Struct(
-        f"Choice({order})", cell=types.int32, mark=types.int32, untried=Bits(max(order, 64))
-    )
+    choice = Struct(f"Choice({order})", cell=types.int32, mark=types.int32, untried=Bits(order))
     return Struct(
         f"Run({state})",
         state=state,
@@ -128,9 +124,10 @@ def _build(engine: ModuleType, order: int, holes: int) -> Kernel:
     @inlined
     def search(run: State, rules: Rules, root: int, cutoff: int, stop: Any) -> Status:
         """Make attempts from the root, as the restart schedule says."""
-        allowance, lap, term = rules.first_cutoff, 1, 1
+        allowance, attempts, lap, term = rules.first_cutoff, 0, 1, 1
         while True:
-            engine.undo(run.state, root)
+            engine.start_attempt(run.state, root, attempts, rules)
+            attempts += 1
             left = cutoff - run.backtracks
             limit = run.backtracks + int(allowance) if allowance < left else cutoff
             status = attempt(run, rules, limit, stop)

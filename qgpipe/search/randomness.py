@@ -3,7 +3,7 @@
 import numpy as np
 
 from qgpipe.jit import inlined
-from qgpipe.search.layout import State
+from qgpipe.search.primitives.layout import State
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_FACTOR = np.uint64(0xBF58476D1CE4E5B9)

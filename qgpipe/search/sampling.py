@@ -13,7 +13,7 @@ from qgpipe.errors import InputError
 from qgpipe.instances.square import HOLE, Square
 from qgpipe.limits import MAX_CUTOFF, MAX_ORDER, MAX_RUNS, MAX_SEED
 from qgpipe.quantities import check_range
-from qgpipe.search.options import MAX_THREADS, cores, seconds, searches, whole
+from qgpipe.search.options import MAX_THREADS, cores, searches, seconds, whole
 from qgpipe.search.strategies import Search
 from qgpipe.search.workers import new_batch, prepare, rules_for, run_workers
 from qgpipe.status import Status

@@ -82,7 +82,8 @@ def solve(
                 cells, instance_keys(cells), np.array([run]), cutoffs, keep_solutions=True
             )._replace(stop=stop)
             entrants.append((search, batch))
-            workers.append(partial(race, *prepare(batch, rules_for(search, seed)), search, batch))
+            (worker,) = prepare(batch, rules_for(search, seed))
+            workers.append(partial(race, worker, search, batch))
 
     started = time.monotonic()
     run_workers(workers, stop, timeout=timeout or math.inf)

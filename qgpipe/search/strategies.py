@@ -32,6 +32,7 @@ class Propagation(IntEnum):
     FORWARD = 0
     CHANNELLED = 1
     ALLDIFFERENT = 2
+    SYMMETRIC = 3
 
 
 @dataclass(frozen=True)
@@ -119,6 +120,6 @@ class Search:
         return self.schedule is None or self.schedule.kind != "fixed"
 
 
-BEST_SEARCH = Search("brelaz-r", restarts="luby:100")
+BEST_SEARCH = Search("belief", "symmetric", "geometric:20:1.3")
 # `solve` gives each core the next of these, starting again when they run out.
 BEST_PORTFOLIO = (BEST_SEARCH,)

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
+from typing import Final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ from qgpipe.search.strategies import STRATEGIES, Propagation, Search
 from qgpipe.status import Status
 
 _SECONDS_BETWEEN_TICKS = 0.1
+_PLAIN: Final = ("C_CONTIGUOUS", "ALIGNED", "WRITEABLE")
 
 
 def rules_for(
@@ -47,12 +49,12 @@ def new_batch(
 ) -> Batch:
     """A batch whose arrays all have the one type and layout that kernels are compiled for."""
     size = len(squares) * len(runs)
-    squares = np.require(squares, np.int8, "CAW")
+    squares = np.require(squares, np.int8, _PLAIN)
     return Batch(
         squares=squares,
-        keys=np.require(keys, np.uint64, "CAW"),
-        runs=np.require(runs, np.int64, "CAW"),
-        cutoffs=np.require(cutoffs, np.int64, "CAW"),
+        keys=np.require(keys, np.uint64, _PLAIN),
+        runs=np.require(runs, np.int64, _PLAIN),
+        cutoffs=np.require(cutoffs, np.int64, _PLAIN),
         cost=np.zeros(size, np.int64),
         status=np.full(size, Status.CUTOFF, np.int8),
         seconds=np.zeros(size if timed else 0),

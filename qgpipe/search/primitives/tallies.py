@@ -9,7 +9,16 @@ from typing import Any
 from numba import types
 from numba.core import cgutils
 
-from qgpipe.search.bits import WORD, Bits, Builder, Value, call, complement, primitive, splat
+from qgpipe.search.primitives.bits import (
+    WORD,
+    Bits,
+    Builder,
+    Value,
+    call,
+    complement,
+    primitive,
+    splat,
+)
 
 
 def tally_type(bits: Bits, limit: int) -> Any:

@@ -23,7 +23,7 @@ from numba.extending import (
 )
 from numpy.typing import NDArray
 
-from qgpipe.search.bits import WORD, Bits, Builder, Value
+from qgpipe.search.primitives.bits import WORD, Bits, Builder, Value
 
 CACHE_LINE = 64
 _BYTE = ir.IntType(8)

@@ -20,11 +20,11 @@ Value = Any
 
 
 class Bits(types.IterableType):
-    """The numba type of a subset of range(capacity), where capacity is 64 times a power of 2."""
+    """The numba type of a subset of range(capacity), where capacity is a power of 2."""
 
     def __init__(self, capacity: int) -> None:
-        self.words = capacity // 64
-        super().__init__(f"Bits({capacity})")
+        self.words = max(capacity // 64, 1)
+        super().__init__(f"Bits({64 * self.words})")
 
     @property
     def iterator_type(self) -> "_Members":
