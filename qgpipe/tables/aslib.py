@@ -19,7 +19,7 @@ _MAX_DESCRIPTION_BYTES = 10**7
 
 
 def is_arff(text: str) -> bool:
-    return bool(re.search(r"^\s*@attribute\s", text[:100_000], re.IGNORECASE | re.MULTILINE))
+    return bool(re.match(r"(?:\s|[%#].*)*+@(relation|attribute)\s", text, re.IGNORECASE))
 
 
 def read_arff(text: str) -> Grid:

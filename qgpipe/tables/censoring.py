@@ -23,7 +23,13 @@ def settle(records: Records) -> None:
     failed = np.isin(verdict, (Status.CUTOFF, Status.CRASH, UNFINISHED))
     # Scripts write -1 or 0 for the cost of a run that has none.
     value[failed & ((value < 0) | ((value == 0) & (not records.is_exact)))] = np.nan
-    records.refuse(value < 0, lambda run: f"the cost {value[run]:g} is negative")
+    records.refuse(
+        value < 0,
+        lambda run: (
+            f"the cost {value[run]:g} is negative; if it marks a run with no answer, "
+            f"pass --statuses='{value[run]:g}=cutoff' (or =crash)"
+        ),
+    )
 
     if np.isnan(records.limit).all():
         _infer_limit(records)
@@ -148,8 +154,18 @@ def _ask_about_pile(records: Records, among: NDArray[np.bool_], least: int = 2) 
         )
 
 
+def _ask_about_own_limits(records: Records, among: NDArray[np.bool_]) -> None:
+    """An algorithm may have had a lower limit than the others."""
+    codes = records.algorithm.codes[among]
+    by_algorithm = records.value[among][np.argsort(codes, kind="stable")]
+    for code, own in enumerate(np.split(by_algorithm, np.cumsum(np.bincount(codes)))):
+        # An algorithm that hardly varies has no pile.
+        if own.size and own.min() < own.max() / 2 and _find_pile(own, least=5):
+            _ask_about_pile(records, among & (records.algorithm.codes == code), least=5)
+
+
 def _check_below_limit(records: Records) -> None:
-    """A stated limit settles all but a pile just below it, and may itself be a penalty."""
+    """A stated limit settles all but a pile just below it."""
     value, limit = records.value, records.limit
     below = (records.verdict == UNSTATED) & (value < limit)
     pile = _find_pile(value[below], least=3)
@@ -170,11 +186,7 @@ def _infer_limit(records: Records) -> None:
             records.notes.append(f"costs are PAR{records.penalty}, so the cutoff is {limit:.10g}")
             return
     _ask_about_pile(records, unstated)
-    for code in range(len(records.algorithm.texts)) if unstated.any() else ():
-        own = unstated & (records.algorithm.codes == code)
-        # An algorithm may have had a lower limit of its own; one that never varies is no pile.
-        if own.any() and value[own].min() < 0.5 * value[own].max():
-            _ask_about_pile(records, own, least=5)
+    _ask_about_own_limits(records, unstated)
     if unstated.all():
         records.notes.append("no status and no --cutoff: every run is taken as finished")
     if records.is_exact:
@@ -212,6 +224,6 @@ def _share_limit(records: Records, stopped: NDArray[np.bool_]) -> None:
         records.note(timeouts, f"cut off at {low:.10g}, though others ran longer: each kept")
         return
     if timeouts.any() or recorded.size > 1:
-        records.limit[stopped] = low
+        records.limit[stopped | (verdict == UNSTATED)] = low
         advice = "; if that is a penalty, pass --cutoff" if 2 * longest <= low else ""
         records.notes.append(f"took the cutoff, {low:.10g}, from the runs with no answer{advice}")

@@ -46,7 +46,7 @@ class _Cell:
 
 
 def _read_cell(text: str) -> _Cell | None:
-    text = text.casefold()
+    text = words.folded(text)
     if number := _CELL.fullmatch(text):
         digits = re.sub(r"[^\d.,]", "", number["digits"])
         sign = -1 if number["sign"] in ("-", "−") else 1
@@ -107,6 +107,8 @@ def read_costs(
     seconds_in_unit = np.full(len(texts), np.nan)
     # float() settles nearly every cell; the careful reading is for the rest.
     careful = ~np.isfinite(value) | (decimal == ",")
+    if meanings:
+        careful |= [text.casefold() in meanings for text in texts]
     cells = {}
     for index in np.flatnonzero(careful).tolist():
         text = texts[index]
@@ -144,7 +146,8 @@ def _cell(text: str, place: Callable[[int], str], index: int) -> _Cell:
     elif re.search(r"\d", text):
         hint = "mend it, or leave a whole column out with --ignore-columns"
     else:
-        hint = f"if it marks a run with no answer, pass --statuses '{text}=cutoff' (or =crash)"
+        pair = f"{text}=cutoff"
+        hint = f"if it marks a run with no answer, pass --statuses {pair!r} (or =crash)"
     raise InputError(f"{place(index)}: cannot read {text!r} as a cost; {hint}")
 
 

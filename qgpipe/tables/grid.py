@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from sys import intern
 
@@ -15,9 +15,12 @@ from numpy.typing import NDArray
 from qgpipe.errors import InputError
 from qgpipe.tables import words
 from qgpipe.tables.costs import is_cost, is_number
+from qgpipe.tables.writing import COLUMNS
 
 _DELIMITERS = ("\t", ";", "|", ",")
-_COMMENT_MARKS = ("#", "%", "//")
+_COMMENT_MARKS = ("#", "%", "//", "```")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _SAMPLE_LINES = 200
 
 
@@ -41,7 +44,7 @@ class Column:
         merged = Column.of(self.name, texts)
         return Column(self.name, merged.texts, merged.codes[self.codes])
 
-    def take(self, rows: NDArray) -> "Column":
+    def take(self, rows: NDArray | slice) -> "Column":
         codes, used = pd.factorize(self.codes[rows])
         return Column(self.name, [self.texts[code] for code in used.tolist()], codes)
 
@@ -62,7 +65,10 @@ class Grid:
 
 def read_grid(text: str, decimal: str | None) -> Grid:
     """Find the table in the text, past any title and comments."""
-    lines = text.split("\n")
+    if text.startswith(",".join(COLUMNS)):
+        lines = text.split("\n")
+        return _with_units_row(read_rows(lines, 1, _split(lines[0], ","), ","))
+    lines = _COLOUR.sub("", text).split("\n")
     filled = ((at, line) for at, line in enumerate(lines) if line.strip(' \t\xa0,;|"'))
     sample = dict(islice((pair for pair in filled if not _is_comment(pair[1])), _SAMPLE_LINES))
     if not sample:
@@ -72,7 +78,7 @@ def read_grid(text: str, decimal: str | None) -> Grid:
     for delimiter in _likely_delimiters(list(sample.values())):
         if found := _find_header(lines, sample, delimiter):
             at, header = found
-            grid = read_rows(lines, at + 1, header, delimiter)
+            grid = _with_units_row(read_rows(lines, at + 1, header, delimiter))
             _note_title(grid, sample, at)
             return grid
     raise InputError(
@@ -82,7 +88,8 @@ def read_grid(text: str, decimal: str | None) -> Grid:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(_COMMENT_MARKS)
+    line = line.lstrip()
+    return line.startswith(_COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(line)
 
 
 def _split(line: str, delimiter: str | None) -> list[str]:
@@ -99,15 +106,36 @@ def _dialect(delimiter: str) -> dict:
 
 def _note_title(grid: Grid, sample: dict[int, str], start: int) -> None:
     if title := [at for at in sample if at < start]:
-        where = f"line {title[0] + 1}" + (f" to line {title[-1] + 1}" if title[1:] else "")
-        grid.notes.insert(0, f"skipped {where}, above the table")
+        where = f"lines {title[0] + 1} to" if title[1:] else "line"
+        last = sample[title[-1]].strip()[:40]
+        grid.notes.insert(0, f"skipped {where} {title[-1] + 1} ({last!r}), above the table")
+
+
+def _with_units_row(grid: Grid) -> Grid:
+    """Move a first row such as ",(s),(ms)" into the header."""
+    units = [words.key(column[0]) for column in grid.columns]
+    # Dashes alone might be missing costs, unless they fill only part of the row or make a rule.
+    is_filler = any(column[0] == "" or "---" in column[0] for column in grid.columns)
+    if len(grid.lines) < 2 or not (any(units) or is_filler) or set(units) - {"", *words.TIME_UNITS}:
+        return grid
+    rows = slice(1, None)
+    columns = [
+        replace(column.take(rows), name=f"{column.name} ({unit})" if unit else column.name)
+        for column, unit in zip(grid.columns, units, strict=True)
+    ]
+    return replace(grid, columns=columns, lines=grid.lines[rows])
 
 
 def _as_list(lines: list[str], sample: dict[int, str], decimal: str | None) -> Grid | None:
     """The grid of a bare list of costs, down the page or along one line."""
     last = max(sample)
     cells = {at: _split(line, None)[0] for at, line in sample.items()}
-    start = next((at for at, cell in cells.items() if is_cost(cell) or cell[:1].isdigit()), last)
+    start = next(
+        (at for at, cell in cells.items() if is_cost(cell) or re.match(r"[\d#]", cell)), last
+    )
+    # Whatever stands below a header such as "time" is a run, even if it cannot be read.
+    named = [at for at, x in cells.items() if at < start and words.column_key(x) in words.COSTS]
+    start = min(at for at in cells if at > named[-1]) if named else start
     body = [cell for at, cell in cells.items() if at >= start]
     above = [at for at in cells if at < start]
     heading = cells[above[-1]] if above else ""
@@ -128,8 +156,11 @@ def _as_list(lines: list[str], sample: dict[int, str], decimal: str | None) -> G
                 )
     if decimal != "," and not is_named and "," in heading and any("," in cell for cell in body):
         return None
-    is_header = is_named or " " not in words.split_unit(heading)[0] or heading.endswith((")", "]"))
-    grid = read_rows(lines, start, [heading if is_header else ""], None)
+    is_header = is_named or not re.search("[ =:]", words.split_unit(heading)[0])
+    grid = _with_units_row(read_rows(lines, start, [heading if is_header else ""], None))
+    gaps = (at for at in range(start, grid.lines[-1]) if not lines[at].strip(' \t"'))
+    if gap := next(gaps, None):
+        grid.notes.append(f"lines with no cost, such as line {gap + 1}, are not taken for runs")
     _note_title(grid, sample, above[-1] if heading and is_header else start)
     return grid
 
@@ -182,7 +213,11 @@ def _find_header(
 def _blank_comments(lines: list[str], start: int, width: int, delimiter: str | None) -> list[str]:
     """Empty the comment lines, and return notes on those that look like rows."""
     doubtful: dict[str, int] = {}
+    quotes, scanned = 0, start
     for at in [at for at in range(start, len(lines)) if _is_comment(lines[at])]:
+        quotes, scanned = quotes + sum(line.count('"') for line in lines[scanned:at]), at
+        if quotes % 2:  # inside a name that has a line break
+            continue
         row = _split(lines[at], delimiter)
         is_row = width > 1 and len(row) == width and any(map(is_number, row[1:]))
         if is_row and re.fullmatch(r"#\d+", row[0]):

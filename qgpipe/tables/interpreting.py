@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from qgpipe.errors import InputError
 from qgpipe.status import FINISHED, Status
 from qgpipe.tables import words
-from qgpipe.tables.costs import read_costs
+from qgpipe.tables.costs import is_number, read_costs
 from qgpipe.tables.grid import Column, Grid
 from qgpipe.tables.layout import Layout, listed
 from qgpipe.tables.options import DECIMALS, MAX_TABLE_RUNS, TableOptions
@@ -35,7 +35,13 @@ def interpret(grid: Grid, layout: Layout, options: TableOptions, name: str) -> R
         for word, meaning in options.status_meanings().items()
     }
     notes = [*grid.notes, *_describe_layout(layout)]
-    value, verdict, seconds_in_unit = _read_cells(grid, columns, options, meanings)
+    # Beside a column of statuses, 3=crash speaks of that column and not of a cost of 3.
+    in_cells = {
+        word: meaning
+        for word, meaning in meanings.items()
+        if meaning not in FINISHED and not (status and is_number(word))
+    }
+    value, verdict, seconds_in_unit = _read_cells(grid, columns, options, in_cells)
     unit = in_one_unit(value, seconds_in_unit, grid, layout, options.unit, notes)
     if status:
         verdict[:, 0] = _combined(verdict[:, 0], _read_statuses(grid, status, meanings))
@@ -48,6 +54,8 @@ def interpret(grid: Grid, layout: Layout, options: TableOptions, name: str) -> R
 
     def labels(role: str) -> Column | None:
         column = _joined(grid, layout.roles.get(role, []), role)
+        if column and role != "run" and not layout.one("counted"):
+            column = _without_slips(column, notes)
         return column and replace(column, codes=column.codes[row_of_run])
 
     is_wide = each_row > 1 or layout.costs_inferred
@@ -113,7 +121,7 @@ def _read_cells(
         _place(grid, columns),
         decimal=DECIMALS.get(options.decimal or ""),
         delimiter=grid.delimiter,
-        meanings={word: status for word, status in meanings.items() if status not in FINISHED},
+        meanings=meanings,
     )
     starts = np.cumsum([0, *(len(column.texts) for column in columns[:-1])])
     codes = np.stack([column.codes for column in columns], axis=1) + starts
@@ -131,7 +139,7 @@ def _read_statuses(grid: Grid, column: Column, meanings: Mapping[str, int]) -> N
     verdicts = [known.get(x.casefold(), words.OUTCOMES.get(words.key(x))) for x in column.texts]
     if None in verdicts:
         strange = [x for x, verdict in zip(column.texts, verdicts, strict=True) if verdict is None]
-        example = ",".join(f"{word}=..." for word in strange[:6])
+        example = words.printable(",".join(f"{word}=..." for word in strange[:6]))
         raise InputError(
             f"{_place(grid, [column])(verdicts.index(None))}: what does the status "
             f"{strange[0]!r} mean? Pass --statuses '{example}' with sat, unsat, solved, cutoff "
@@ -161,6 +169,22 @@ def _joined(grid: Grid, columns: list[Column], role: str) -> Column | None:
     if "" in column.texts:
         raise InputError(f"{_place(grid, [column])(column.texts.index(''))}: no {role} is named")
     return column.relabelled(list(map(original_text, column.texts)))
+
+
+def _without_slips(column: Column, notes: list[str]) -> Column:
+    """Respell a name that differs from a commoner one only in letter case or a final stop."""
+    loose = Column.of("", [words.folded(text).rstrip(".") for text in column.texts])
+    if len(loose.texts) == len(column.texts):
+        return column
+    rows, texts = np.bincount(column.codes), list(column.texts)
+    commonest = {loose.codes[code]: code for code in np.argsort(rows, kind="stable")}
+    for code, text in enumerate(column.texts):
+        usual = commonest[loose.codes[code]]
+        if rows[code] < rows[usual]:
+            texts[code] = column.texts[usual]
+    if slips := [pair for pair in zip(column.texts, texts, strict=True) if pair[0] != pair[1]]:
+        notes.append("took {!r} for {!r}, and likewise any such name".format(*slips[0]))
+    return column.relabelled(texts)
 
 
 def _limits(grid: Grid, layout: Layout, options: TableOptions, unit: str) -> NDArray[np.float64]:

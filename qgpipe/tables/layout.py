@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qgpipe.errors import InputError, unknown
 from qgpipe.tables import words
@@ -55,6 +56,8 @@ def find_layout(grid: Grid, options: TableOptions) -> Layout:
         _assign_by_name(layout)
     if "cost" not in layout.roles:
         _infer_costs(layout, grid)
+    elif not (options.cost_column or layout.is_ours):
+        _check_named_cost(layout)
     if not layout.roles["cost"]:
         raise InputError("--cost-column must name a column")
     if len(layout.roles["cost"]) > 1:
@@ -128,6 +131,28 @@ def _has_costs(column: Column) -> bool:
     return any(map(is_number, texts)) or all(map(is_cost, texts))
 
 
+def _possible_algorithms(layout: Layout) -> list[Column]:
+    others = words.FEATURES | words.FOOT_TOTALS | words.VIRTUAL | words.COLUMN_NAMES
+    return [
+        column
+        for column in layout.unused
+        if column.name and words.column_key(column.name) not in others and _has_costs(column)
+    ]
+
+
+def _check_named_cost(layout: Layout) -> None:
+    """A column called "nodes" may be a size, beside algorithms or times under other names."""
+    cost, rivals = layout.roles["cost"], _possible_algorithms(layout)
+    if layout.one("algorithm"):
+        is_time = words.column_key(cost[0].name) in words.TIMES
+        rivals = [] if is_time else [c for c in rivals if "time" in words.key(c.name)]
+    if rivals:
+        several = "" if layout.one("algorithm") else ", with A,B,... for a column per algorithm"
+        raise InputError(
+            f"which column holds the cost: {listed(cost + rivals)}? Pass --cost-column{several}"
+        )
+
+
 def _infer_costs(layout: Layout, grid: Grid) -> None:
     """With no column named like a cost, every column of numbers is an algorithm."""
     if len(grid.columns) == 1:
@@ -149,12 +174,7 @@ def _infer_costs(layout: Layout, grid: Grid) -> None:
         names = first.texts[:200]
         if 2 * sum(map(is_cost, names)) <= len(names) or words.key(first.name) in ("id", "name"):
             layout.assign("instance", [first])
-    no_algorithms = words.FEATURES | words.FOOT_TOTALS | words.VIRTUAL | words.COLUMN_NAMES
-    costs = [
-        column
-        for column in layout.unused
-        if _has_costs(column) and column.name and words.column_key(column.name) not in no_algorithms
-    ]
+    costs = _possible_algorithms(layout)
     if not costs:
         raise InputError(f"found no costs among {listed(grid.columns)}; pass --cost-column")
     layout.assign("cost", costs)
@@ -177,7 +197,7 @@ def _check_wide(layout: Layout) -> None:
     # One status for a whole row cannot say which of its algorithms failed.
     layout.unused += layout.roles.pop("status", [])
     for column in layout.unused:
-        if _reports_failures(column):
+        if _reports_failures(column) and not _has_costs(column):
             raise InputError(
                 f"column {column.name!r} reports failed runs, but a wide table has no place for "
                 "a status. Write TIMEOUT or CRASH in place of those costs and pass "
@@ -199,22 +219,36 @@ def _find_status(layout: Layout) -> None:
 
 def _check_pooling(layout: Layout, rows: int) -> None:
     """Refuse to pool rows that an unused column may tell apart as instances or algorithms."""
-    is_wide = len(layout.roles["cost"]) > 1
-    for role in ("instance",) if is_wide else ("instance", "algorithm"):
-        if role in layout.roles:
-            continue
-        for column in layout.unused:
-            is_text = not _has_costs(column)
-            is_label = words.key(column.name) in ("id", "name") or (
-                words.key(column.name) in words.FEATURES and len(column.texts) <= rows / 2
+    if not layout.unused:
+        return
+    pairs = _groups(layout.roles.get("instance", []) + layout.roles.get("algorithm", []), rows)
+    most = np.bincount(pairs).max()
+    if most == 1:
+        return
+    roles = ("instance",) if len(layout.roles["cost"]) > 1 else ("instance", "algorithm")
+    unnamed = [role for role in roles if role not in layout.roles]
+    for column in layout.unused:
+        distinct, name = len(column.texts), words.key(column.name)
+        is_label = not _has_costs(column) or name in ("id", "name")
+        is_size = name in words.FEATURES and distinct <= rows / 2
+        if unnamed and distinct > 1 and (is_label or is_size):
+            raise InputError(
+                f"no column is called {unnamed[0]}; does {column.name!r} name it? Pass "
+                f"{flag(unnamed[0])}-column with that column, or with 'none' if there is only one"
             )
-            if len(column.texts) > 1 and (is_text or is_label) and _has_repeats(layout, rows):
+        if "run" not in layout.roles and distinct == most < rows:
+            grouped = pairs * distinct + column.codes
+            if len(np.unique(grouped)) == rows:
                 raise InputError(
-                    f"no column is called {role}; does {column.name!r} name it? Pass "
-                    f"{flag(role)}-column with that column, or with 'none' if there is one {role}"
+                    f"only column {column.name!r} tells some rows apart. Pass it as --run-column "
+                    "if they are repeated runs, or else as --instance-column or "
+                    "--algorithm-column (A,B joins two)"
                 )
 
 
-def _has_repeats(layout: Layout, rows: int) -> bool:
-    known = layout.roles.get("instance", []) + layout.roles.get("algorithm", [])
-    return not known or np.unique([c.codes for c in known], axis=1).shape[1] < rows
+def _groups(columns: list[Column], rows: int) -> NDArray[np.intp]:
+    """A number for each row, shared by rows that agree in these columns."""
+    groups = np.zeros(rows, np.intp)
+    for column in columns:
+        groups = np.unique(groups * len(column.texts) + column.codes, return_inverse=True)[1]
+    return groups

@@ -63,9 +63,16 @@ def read_runs(path: StrPath, **options: Any) -> xr.Dataset:
     if description:
         settings = scenario_options(description[0], settings)
     try:
-        return _read_table(text, settings, table.stem, {"source": Path(path).name, **given})
+        runs = _read_table(text, settings, table.stem, {"source": Path(path).name, **given})
     except InputError as error:
         raise InputError(f"{table}: {error}") from None
+    _check_cutoff(runs, settings.cutoff)
+    return runs
+
+
+def _check_cutoff(runs: xr.Dataset, cutoff: float | None) -> None:
+    if cutoff and cutoff % 1 and runs.attrs.get("counted"):
+        raise InputError(f"--cutoff must be a whole number of backtracks, not {cutoff:g}")
 
 
 def _first_bytes(path: Path) -> bytes:
@@ -107,8 +114,7 @@ def _adjusted(runs: xr.Dataset, given: dict[str, Any], path: Path) -> xr.Dataset
         return runs
     cost, status = runs["cost"].values, runs["status"].values
     late = (cost > cutoff) & (status != Status.CRASH)
-    if cutoff % 1 and runs.attrs.get("counted"):
-        raise InputError(f"--cutoff must be a whole number of {unit}, not {cutoff:g}")
+    _check_cutoff(runs, cutoff)
     lowered = np.where(late, cutoff if cutoff % 1 else int(cutoff), cost)
     stopped = np.where(late, Status.CUTOFF, status).astype(np.int8)
     return runs.assign(

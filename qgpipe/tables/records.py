@@ -53,7 +53,8 @@ class Records:
             self.notes.append(f"{counted(runs.sum(), 'run')} {what} ({first})")
 
     def pair(self, run: int) -> str:
-        return f"{self.algorithm[run]!r} on {self.instance[run]!r}"
+        instance = f" on {self.instance[run]!r}" if self.instance.name else ""
+        return f"{self.algorithm[run]!r}{instance}"
 
     @property
     def pairs(self) -> NDArray[np.intp]:

@@ -14,17 +14,15 @@ _ENOUGH_ROWS = 6  # fewer show any of these patterns by chance
 
 
 def _rows_labelled(column: Column, labels: frozenset[str]) -> NDArray[np.bool_]:
-    is_label = [text[-1:] > "9" or len(text) < 7 for text in column.texts]
-    for code in np.flatnonzero(is_label).tolist():
-        is_label[code] = (
-            not column.texts[code].isdigit() and words.key(column.texts[code]) in labels
-        )
+    is_label = [not text.isdigit() and words.key(text) in labels for text in column.texts]
     return np.array(is_label)[column.codes]
 
 
 def without_summaries(grid: Grid, layout: Layout) -> Grid:
     """Drop rows such as "Total" from the grid returned and from the layout's columns."""
-    if layout.one("counted"):
+    # In our own CSV any name is a name, unless someone has added a row that has no unit.
+    unit = layout.one("unit")
+    if layout.one("counted") and unit and "" not in unit.texts:
         return grid
     summary = np.zeros(len(grid.lines), bool)
     at_foot = summary.copy()

@@ -1,6 +1,7 @@
 """The words that people use in tables of runs: for columns, units and outcomes."""
 
 import re
+from unicodedata import normalize
 
 from qgpipe.status import Status
 
@@ -10,13 +11,18 @@ UNSTATED = -2  # a bare number
 MISSING = -3  # an empty cell
 
 
+def folded(text: str) -> str:
+    """The text in one letter case and one of the forms that Unicode has for it."""
+    return normalize("NFKC", text).casefold()
+
+
 def key(text: str) -> str:
     """The text without letter case, spaces or punctuation.
 
     >>> key("CPU_Time"), key("T/O")
     ('cputime', 'to')
     """
-    return re.sub(r"[\W_]+", "", text.casefold())
+    return re.sub(r"[\W_]+", "", folded(text))
 
 
 def printable(text: str) -> str:
@@ -34,6 +40,7 @@ TIMES = _words(
     "exectime executiontime par1 par2 par10"
 )
 COUNTS = _words("backtracks conflicts decisions nodes steps flips iterations evaluations failures")
+COSTS = TIMES | COUNTS | _words("cost costs runlength")
 SOLVED_FLAGS = _words("solved issolved success successful finished completed ok")
 CUTOFF_FLAGS = _words("timeout timedout istimeout censored iscensored cutoff capped")
 
@@ -59,7 +66,7 @@ ROLES = {
             "repeat replicate replication trial"
         ),
     ),
-    "cost": (TIMES | COUNTS | _words("cost costs runlength"),),
+    "cost": (COSTS,),
     "status": (
         SOLVED_FLAGS | _words("status runstatus result outcome answer verdict termination"),
         _words("state exitcode returncode exitstatus exit"),

@@ -62,7 +62,7 @@ def write_runs(runs: xr.Dataset, path: StrPath) -> None:
 
 def _cell(name: object) -> str:
     text = spreadsheet_safe(str(name))
-    needs_quotes = re.search(r'[",;\t\n\r]|^(#|%|//)', text)
+    needs_quotes = re.search(r'[",;\t\n\r]|^(#|%|//|```)', text)
     return '"' + text.replace('"', '""') + '"' if needs_quotes else text
 
 

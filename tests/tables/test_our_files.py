@@ -1,0 +1,105 @@
+import csv
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import example, given
+from hypothesis import strategies as st
+
+from qgpipe.datasets.runs import RUNS
+from qgpipe.errors import InputError
+from qgpipe.status import Status
+from qgpipe.tables.reading import describe_runs, read_runs
+from qgpipe.tables.writing import original_text, spreadsheet_safe, write_runs
+
+AWKWARD = ["=cmd", "007", "NA", "#1", "# x", "a,b", 'say "a"', " a ", "'=x", "Total", "A", "a"]
+AWKWARD += ["$x_1$", "_a", "-1", "@a", "a;b", "two\nlines", "1e3", "instance", "é", "vbs", "%"]
+
+
+def dataset(instances=("i",), algorithms=("a",), unit="backtracks", counted=1, **coords):
+    shape = (len(instances), len(algorithms), 5)
+    values = {
+        "instance": list(instances),
+        "algorithm": list(algorithms),
+        "run": [3, 4, 5, 6, 1000],
+        "cost": np.broadcast_to([0, 10**15, 7, 0, 12], shape).copy(),
+        "status": np.broadcast_to(np.arange(5), shape).copy(),
+    }
+    return RUNS.build(values | coords, unit=unit, counted=counted)
+
+
+def assert_round_trip(runs, path):
+    write_runs(runs, path)
+    back = read_runs(path)
+    xr.testing.assert_identical(back.assign_attrs(parameters="{}"), runs)
+    assert back["cost"].dtype == runs["cost"].dtype
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".nc"])
+@pytest.mark.parametrize(
+    "runs",
+    [
+        dataset(AWKWARD, AWKWARD),
+        dataset(unit="backtracks", counted=0),
+        dataset(unit="=Conflicts", counted=0),
+        dataset(["x", "y"], order=[5, 20], fill=[0.1, 1 / 3]),
+        dataset(unit="s", counted=0, cost=[[[0.1, 1 / 3, 1e-300, 1.234, 2.0]]]),
+        dataset(cost=[[[1, 2, 3, 4, 5]]], status=[[[Status.CUTOFF] * 5]]),
+        dataset(
+            algorithms=["a", "b"],
+            cost=[[[1, 2, 3, 4, 5], [np.nan, 2, np.nan, 4, 5]]],
+            status=[[[0, 0, 0, 0, 0], [5, 0, 5, 3, 0]]],
+        ),
+    ],
+)
+def test_round_trip(runs, suffix, tmp_path):
+    assert_round_trip(runs, tmp_path / f"runs{suffix}")
+
+
+@given(st.text(st.sampled_from("a1 \t'\"=-#%/,;|\n.é"), min_size=1, max_size=6))
+@example("a\n#1,a,0,1,sat,s,0")
+@example("a\n```\n\x1b[0m")
+@example("a\n@attribute x y")
+def test_any_name_comes_back(tmp_path_factory, name):
+    assert original_text(spreadsheet_safe(name)) == name
+    assert_round_trip(dataset([name], [name]), tmp_path_factory.mktemp("names") / "runs.csv")
+
+
+def test_csv_is_plain_and_holds_no_formula(tmp_path):
+    write_runs(dataset(AWKWARD, ["=cmd"]), tmp_path / "runs.csv")
+    with (tmp_path / "runs.csv").open(newline="") as file:
+        header, *rows = csv.reader(file)
+    assert header[:5] == ["instance", "algorithm", "run", "cost", "status"]
+    assert len(rows) == 5 * len(AWKWARD)
+    assert rows[0][:5] == ["'=cmd", "'=cmd", "3", "0", "sat"]
+    assert not any(cell.startswith(tuple("=+-@")) for row in rows for cell in row)
+
+
+def test_a_selection_is_written(tmp_path):
+    write_runs(dataset(algorithms=["a", "b"]).sel(algorithm="b"), tmp_path / "runs.csv")
+    assert read_runs(tmp_path / "runs.csv")["algorithm"].values.tolist() == ["b"]
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".nc"])
+def test_a_lower_cutoff_censors_again(suffix, tmp_path):
+    path = tmp_path / f"runs{suffix}"
+    write_runs(dataset(cost=[[[100, 101, 1000, 99, 500]]], status=[[[0, 0, 3, 3, 4]]]), path)
+    runs = read_runs(path, cutoff=100)
+    assert runs["cost"].values.tolist() == [[[100, 100, 100, 99, 500]]]
+    assert runs["status"].values.tolist() == [[[0, 3, 3, 3, 4]]]
+    with pytest.raises(InputError, match="whole number"):
+        read_runs(path, cutoff=99.5)
+    with pytest.raises(InputError, match="in backtracks"):
+        read_runs(path, unit="seconds")
+
+
+def test_other_suffixes_are_refused(tmp_path):
+    with pytest.raises(InputError, match=r"\.nc or \.csv"):
+        write_runs(dataset(), tmp_path / "runs.xlsx")
+
+
+def test_description():
+    first, second = describe_runs(dataset(["x", "y"], ["a\x1b[2J"])).splitlines()
+    assert first.startswith("1 algorithm (a?[2J), 2 instances, 10 runs")
+    assert "2 censored" in second
+    assert "2 crashed" in second
