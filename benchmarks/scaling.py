@@ -6,6 +6,8 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
+import pandas as pd
+
 from benchmarks.machine import pinned, run_qgpipe
 from benchmarks.report import figure, median_and_range, ratios, table
 from benchmarks.workloads import Workload, runs_per_second, time_library
@@ -41,5 +43,31 @@ def study_report() -> str:
         start = time.perf_counter()
         cpu = run_qgpipe("run", "--cores", 2, cwd=folder, env=cold)
         wall = time.perf_counter() - start
+        jobs = job_tables(folder / "results/benchmarks")
     row = ["`qgpipe run --cores 2`, compilation included", f"{figure(wall)} s", f"{figure(cpu)} s"]
-    return table(["work", "wall clock", "CPU time"], [row])
+    return f"{table(['work', 'wall clock', 'CPU time'], [row])}\n\n{jobs}"
+
+
+def job_tables(folder: Path) -> str:
+    """Snakemake's measurements by kind of job, and what they promise on more cores."""
+    jobs = pd.concat(
+        pd.read_csv(path, sep="\t", na_values="-").assign(
+            kind=path.relative_to(folder).parts[0].removesuffix(".tsv")
+        )
+        for path in folder.rglob("*.tsv")
+    )
+    # A job holds a core for as long as it lasts, and more than one if it has threads.
+    kinds = jobs.assign(work=jobs[["s", "cpu_time"]].max(axis=1)).groupby("kind")
+    work, longest, memory = kinds["work"].sum(), kinds["s"].max(), kinds["max_rss"].max().fillna(0)
+    measured = [
+        [kind, count, *(figure(column[kind]) for column in (work, longest, memory))]
+        for kind, count in kinds.size().items()
+    ]
+    # Graham's bound for a greedy scheduler; no chain of jobs holds two of one kind.
+    estimates = [[f"{n:,}", f"{figure(work.sum() / n + longest.sum())} s"] for n in (32, 1000)]
+    return "\n\n".join(
+        [
+            table(["jobs", "count", "core seconds", "longest, s", "largest, MB"], measured),
+            table(["cores", "estimate: core seconds / cores + longest of each kind"], estimates),
+        ]
+    )

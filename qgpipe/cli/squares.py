@@ -63,10 +63,9 @@ def _check_output(output: Path | None, format: str | None) -> str:
     """Refuse a bad output before any work, and return its format."""
     from qgpipe.instances.formats.writing import format_of
 
-    if output is None:
-        return format_of("stdout.pls", format)
-    check_writable(output)
-    return format_of(output, format)
+    if output is not None:
+        check_writable(output)
+    return format_of(output or "", format)
 
 
 def _write(square: "Square", output: Path | None, format: str) -> None:

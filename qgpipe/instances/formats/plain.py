@@ -23,10 +23,13 @@ _COMMENT = re.compile(rf"^[ \t\"']*{_REMARK}\n?|{_REMARK}", re.MULTILINE)
 _SEPARATORS = re.compile(r"[\s,;|\"'=:]+")
 _BARE_ORDER = re.compile(r'[ "]*[0-9]+[ "]*')
 _MAX_LINES = 4 * MAX_ORDER  # leaves room for titles and padding
+_MAX_WIDTH = 100 * MAX_ORDER
 
 
 def read_plain(text: str) -> Grid:
     lines = [line for line in _COMMENT.sub("", text).split("\n") if line.strip(" ")]
+    if any(len(line) > _MAX_WIDTH for line in lines):
+        raise InputError(f"a line is too long for a row; the order must be at most {MAX_ORDER}")
     order, is_pls, lines = _split_heading(lines)
     if len(lines) > _MAX_LINES:
         raise InputError(f"it has {len(lines):,} rows, and the order must be at most {MAX_ORDER}")
@@ -61,11 +64,12 @@ def _split_heading(lines: list[str]) -> tuple[int | None, bool, list[str]]:
     """The stated order, whether it is stated as in a .pls file, and the lines that follow."""
     order, is_pls, start = None, False, 0
     for index, line in enumerate(lines[:_MAX_LINES]):
-        words = _words(line)
-        is_bare = order is None and len(lines) > index + 1 and _BARE_ORDER.fullmatch(line)
+        words, below = _words(line), len(lines) - index - 1
+        is_bare = order is None and below and _BARE_ORDER.fullmatch(line)
+        is_shape = order is None and below > 1 and words == [str(below)] * 2
         if len(words) == 2 and words[0] in ORDER_NAMES and whole(words[1]) is not None:
             order, is_pls = whole(words[1]), words[0] == "order"
-        elif is_bare and not _is_unspaced(lines[index:]):
+        elif (is_bare and not _is_unspaced(lines[index:])) or is_shape:
             order = whole(words[0])
         elif not words:
             continue  # a row of holes, unless more of the heading follows

@@ -17,7 +17,7 @@ from qgpipe.instances.formats.plain import read_plain
 from qgpipe.instances.formats.symbols import infer_first_symbol
 from qgpipe.instances.square import HOLE, Square
 
-MAX_BYTES = 50 * 10**6  # the colouring graph of order 128 takes 35 MB
+MAX_BYTES = 50 * 10**6  # the colouring graph of order 128 takes 26 MB
 
 # What word processors and web pages put in place of spaces, minus signs and quotes.
 _TYPOGRAPHY = str.maketrans(

@@ -47,6 +47,8 @@ def format_of(path: StrPath, format: str | None = None) -> str:
     if format is not None:
         return choice("format", format, WRITTEN_FORMATS)
     extension = Path(path).suffix.lower().removeprefix(".")
+    if extension in ("", "txt"):
+        return "pls"
     if extension not in WRITTEN_FORMATS:
         raise InputError(
             f"cannot tell which format to write from the name {path}; "
