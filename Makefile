@@ -1,0 +1,48 @@
+PYTHON ?= python3
+CORES ?= 32
+BIN := .venv/bin
+READY := .venv/ready
+SMK := Snakefile workflow/rules
+
+.PHONY: run test test-faults test-cluster test-wheel lint format bench lock
+
+run: $(READY)
+	$(BIN)/snakemake --cores $(CORES)
+
+test: $(READY)
+	$(BIN)/pytest -n auto --dist loadgroup -m "not faults and not cluster and not wheel"
+
+test-faults: $(READY)
+	$(BIN)/pytest -n auto --dist loadgroup -m faults
+
+test-cluster: $(READY)
+	$(BIN)/pytest -m cluster
+
+test-wheel: $(READY)
+	$(BIN)/pytest -m wheel
+
+lint: $(READY)
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check $(SMK)
+
+format: $(READY)
+	$(BIN)/ruff check --fix-only
+	$(BIN)/ruff format
+	$(BIN)/snakefmt $(SMK)
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks $(ARGS)
+
+# Pins the newest versions that pyproject.toml allows, for every Python from 3.11 on.
+lock: $(READY)
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header \
+		--no-annotate --output-file requirements.lock $(ARGS) pyproject.toml
+
+$(READY): requirements.lock pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit("qgpipe needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --requirement requirements.lock
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation --editable .
+	@touch $@

@@ -1,0 +1,39 @@
+from qgpipe.packaged import SCRIPTS
+from qgpipe.study.captions import caption
+from qgpipe.study.plan.cells import first_cell, portfolio_cells, practice_cells, restart_cells
+from qgpipe.study.plan.rules import PYTHON, any_of, files, load_study, memory, run_script
+from qgpipe.study.plan.rules import runtime, settings
+
+study = load_study(workflow, config)
+RESULTS = study.output
+
+
+report: "workflow/report/study.rst"
+
+
+wildcard_constraints:
+    cell="[^/]+",
+    instances="[^/]+",
+    sample="[^/]+",
+    start=r"\d+",
+    stop=r"\d+",
+
+
+include: "workflow/rules/instances.smk"
+include: "workflow/rules/sample.smk"
+include: "workflow/rules/aggregate.smk"
+include: "workflow/rules/portfolio.smk"
+include: "workflow/rules/figures.smk"
+include: "workflow/rules/report.smk"
+
+
+rule all:
+    """Every stage; and the claims and the report, unless `only` picks some experiments."""
+    default_target: True
+    input:
+        rules.instances.input,
+        rules.sample.input,
+        rules.aggregate.input,
+        rules.portfolio.input,
+        rules.figures.input,
+        [] if study.config.only else [rules.claims.input, rules.report.input],

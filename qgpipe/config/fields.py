@@ -1,0 +1,116 @@
+"""The value types of the config, which accept what people type."""
+
+import re
+import shlex
+from collections.abc import Callable, Iterable
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
+
+from qgpipe.errors import InputError, choice, unknown
+from qgpipe.limits import MAX_CUTOFF, MAX_ORDER, MAX_SEED
+from qgpipe.quantities import check_range, parse_fill, parse_number, parse_whole
+from qgpipe.schedules import Schedule
+
+
+class KeyProblem(InputError):
+    """A fault that lies with one key of the section being checked."""
+
+    def __init__(self, *key: str | int, problem: object) -> None:
+        super().__init__(str(problem))
+        self.key = key
+
+
+class Section(BaseModel):
+    """A mapping that refuses unknown keys. A key left empty takes its default."""
+
+    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, str_strip_whitespace=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            raise InputError(
+                f"expected keys with values, such as '{next(iter(cls.model_fields))}:'"
+            )
+        for key in given:
+            if key not in cls.model_fields:
+                raise KeyProblem(key, problem=unknown("key", str(key), cls.model_fields))
+        return {key: value for key, value in given.items() if value is not None}
+
+    def refuse(self, keys: Iterable[str], reason: str) -> None:
+        """A key that would be ignored is an error."""
+        for key in keys:
+            if key in self.model_fields_set:
+                raise KeyProblem(key, problem=reason)
+
+    def require(self, keys: Iterable[str], reason: str) -> None:
+        for key in keys:
+            if getattr(self, key) in (None, []):
+                raise KeyProblem(key, problem=f"missing; {reason}")
+
+
+def bounded(parse: Callable[[object], float], what: str, *bounds: float) -> BeforeValidator:
+    def validate(given: object) -> float:
+        number = parse(given)
+        check_range(what, number, *bounds)
+        return number
+
+    return BeforeValidator(validate)
+
+
+def one_of(what: str, known: Iterable[str]) -> BeforeValidator:
+    return BeforeValidator(lambda given: choice(what, str(given), known))
+
+
+def _as_list(given: object) -> object:
+    return given if isinstance(given, list | tuple) else [given]
+
+
+def _distinct(values: list[Any]) -> list[Any]:
+    seen = set()
+    for position, value in enumerate(values):
+        if value in seen:
+            raise KeyProblem(position, problem=f"{value!r} is listed twice")
+        seen.add(value)
+    return values
+
+
+def _positive(given: object) -> float:
+    number = parse_number(given)
+    if number <= 0:
+        raise InputError(f"must be above 0, not {given}")
+    return number
+
+
+def _safe_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]{0,59}", name):
+        raise InputError(
+            f"{name!r} is not safe in a path; use up to 60 letters, digits, '-', '_' and '.', "
+            "and begin with a letter or digit"
+        )
+    return name
+
+
+def _arguments(given: object) -> object:
+    if isinstance(given, str):
+        return shlex.split(given)
+    if isinstance(given, list):
+        # YAML reads an unquoted {seed} in a list as a mapping.
+        return [f"{{{''.join(word)}}}" if isinstance(word, dict) else word for word in given]
+    return given
+
+
+ONE_OR_MORE = BeforeValidator(_as_list)
+DISTINCT = AfterValidator(_distinct)
+
+Arguments = Annotated[list[str], BeforeValidator(_arguments)]
+Cost = Annotated[float, bounded(parse_number, "a cost", 0, MAX_CUTOFF)]
+Count = Annotated[int, bounded(parse_whole, "a count", 1)]
+Fill = Annotated[float, BeforeValidator(parse_fill)]
+Natural = Annotated[int, bounded(parse_whole, "the value", 0, MAX_CUTOFF)]
+Order = Annotated[int, bounded(parse_whole, "the order", 1, MAX_ORDER)]
+Positive = Annotated[float, BeforeValidator(_positive)]
+Restarts = Annotated[str, AfterValidator(lambda text: str(Schedule.parse(text)))]
+SafeName = Annotated[str, AfterValidator(_safe_name)]
+Seed = Annotated[int, bounded(parse_whole, "the seed", 0, MAX_SEED)]

@@ -1,0 +1,66 @@
+"""Stage 3: an experiment's runs, cell by cell."""
+
+import json
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from qgpipe.analysis.distributions import cost_grid, distributions
+from qgpipe.datasets.study import CELLS
+from qgpipe.status import Status
+from qgpipe.study.plan.cells import WHOLE, cell_name
+
+_MOST_POINTS, _FEWEST_POINTS = 2000, 200
+_POINTS_OF_ALL_CELLS = 50_000
+
+Members = dict[str, NDArray[np.intp]]
+
+
+def _cells(runs: xr.Dataset) -> Members:
+    """The positions of each cell's instances."""
+    if "order" not in runs.coords:
+        return {WHOLE: np.arange(runs.sizes["instance"])}
+    order, fill = runs["order"].values, runs["fill"].values
+    starts = np.flatnonzero((np.diff(order) != 0) | (np.diff(fill) != 0)) + 1
+    groups = np.split(np.arange(len(order)), starts)
+    return {cell_name(order[group[0]], fill[group[0]]): group for group in groups}
+
+
+def runs_of_cell(runs: xr.Dataset, cell: str) -> xr.Dataset:
+    return runs.isel(instance=_cells(runs)[cell])
+
+
+def aggregate_cells(runs: xr.Dataset) -> xr.Dataset:
+    return _aggregate(runs, _cells(runs))
+
+
+def aggregate_instances(runs: xr.Dataset) -> xr.Dataset:
+    names = runs["instance"].values.tolist()
+    return _aggregate(runs, {name: np.array([index]) for index, name in enumerate(names)})
+
+
+def _aggregate(runs: xr.Dataset, members: Members) -> xr.Dataset:
+    points = np.clip(_POINTS_OF_ALL_CELLS // len(members), _FEWEST_POINTS, _MOST_POINTS)
+    grid = cost_grid(runs, int(points))
+    parts = [distributions(runs.isel(instance=group), costs=grid) for group in members.values()]
+    status = runs["status"].values
+    sat, unsat = ((status == code).any(axis=(1, 2)) for code in (Status.SAT, Status.UNSAT))
+    answers = {"proven_sat": sat, "proven_unsat": unsat, "open": ~(sat | unsat)}
+    first = [group[0] for group in members.values()]
+    return CELLS.build(
+        {
+            "cell": list(members),
+            **{name: runs[name].values[first] for name in ("order", "fill") if name in runs.coords},
+            **{str(name): coord.values for name, coord in parts[0].coords.items()},
+            **{str(name): [part[name].values for part in parts] for name in parts[0].data_vars},
+            **{
+                name: [each[group].mean() for group in members.values()]
+                for name, each in answers.items()
+            },
+        },
+        unit=runs["cost"].attrs["units"],
+        parameters=json.loads(runs.attrs["parameters"]),
+        confidence=parts[0].attrs["confidence"],
+        instances=parts[0].attrs["instances"],
+    )

@@ -1,0 +1,74 @@
+"""The end of stage 2: an experiment's chunks as one runs dataset."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from qgpipe.datasets.runs import RUNS
+from qgpipe.errors import InputError
+from qgpipe.external.checks import seed_warnings
+from qgpipe.external.command import Command
+from qgpipe.status import Status
+from qgpipe.study.plan.cells import cell_name
+
+
+def gather_runs(chunks: Iterable[xr.Dataset], settings: dict[str, Any]) -> xr.Dataset:
+    """`chunks` come one at a time, in the order of the settings' places."""
+    described = [_describe(each) for each in settings["sets"]]
+    sizes = [len(each["instance"]) for each in described]
+    offsets = np.cumsum([0, *sizes])
+    shape = (offsets[-1], len(settings["algorithms"]), settings["runs"])
+    counted = not settings["commands"] and settings["unit"] == "backtracks"
+    cost = np.zeros(shape, "int64" if counted else "float64")
+    status = np.full(shape, Status.ABSENT, "int8")
+    for chunk, (set_index, algorithm, start, stop) in zip(chunks, settings["places"], strict=True):
+        position = chunk.attrs["start"] + np.arange(chunk.sizes["position"])
+        wanted = (start <= position) & (position < stop)
+        run, instance = np.divmod(position[wanted], sizes[set_index])
+        place = offsets[set_index] + instance, algorithm, run
+        cost[place] = chunk["cost"].to_numpy()[wanted]
+        status[place] = chunk["status"].to_numpy()[wanted]
+    if (status == Status.ABSENT).any():
+        raise InputError("a chunk holds other runs than its name says; delete the samples folder")
+    coords = {name: np.concatenate([each[name] for each in described]) for name in described[0]}
+    return RUNS.build(
+        {
+            **coords,
+            "algorithm": settings["algorithms"],
+            "run": np.arange(settings["runs"]),
+            "cost": cost,
+            "status": status,
+        },
+        unit=settings["unit"],
+        parameters={key: value for key, value in settings.items() if key != "places"},
+        counted=int(counted),
+    )
+
+
+def solver_warnings(runs: xr.Dataset) -> list[str]:
+    """Signs that the algorithms behind these runs were not set up as they should be."""
+    commands = json.loads(runs.attrs["parameters"]).get("commands", {})
+    warnings = seed_warnings(runs, {name: Command(**each) for name, each in commands.items()})
+    answers = [
+        (runs["status"].values == code).any(axis=(1, 2)) for code in (Status.SAT, Status.UNSAT)
+    ]
+    if disputed := runs["instance"].values[answers[0] & answers[1]].tolist():
+        warnings.append(
+            f"Runs disagree on whether {disputed[0]} is satisfiable ({len(disputed)} such "
+            "instances): a solver is wrong, or its exit codes are."
+        )
+    return warnings
+
+
+def _describe(instances: dict[str, Any]) -> dict[str, Any]:
+    if "file" in instances:
+        return {"instance": [instances["label"]]}
+    order, fills, count = instances["order"], instances["fills"], instances["count"]
+    return {
+        "instance": [f"{cell_name(order, fill)}-{i}" for fill in fills for i in range(count)],
+        "order": np.full(len(fills) * count, order),
+        "fill": np.repeat(fills, count),
+    }

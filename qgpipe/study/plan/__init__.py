@@ -1,0 +1,1 @@
+"""Which jobs a config needs. The Snakefile imports this for every job, so it stays light."""

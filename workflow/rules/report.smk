@@ -1,0 +1,52 @@
+rule judge_claims:
+    """Each claim of the paper against what we measured."""
+    input:
+        **{f"figure_{name}": source_file(figure) for name, figure in study.evidence.items()},
+    output:
+        table=report(f"{RESULTS}/claims.csv", caption="../report/claims.rst", category="The paper"),
+        markdown=f"{RESULTS}/claims.md",
+    log:
+        f"{RESULTS}/logs/claims.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/claims.tsv"
+    localrule: True
+    params:
+        settings=settings(lambda w: study.claim_settings()),
+        files=files,
+    shell:
+        run_script("claims")
+
+
+rule claims:
+    """The claims table, where experiments stand for the paper's figures."""
+    input:
+        rules.judge_claims.output if study.evidence else [],
+
+
+rule write_report:
+    input:
+        runs=expand(RUNS, experiment=list(study.experiments)),
+        distributions=expand(SOURCES["distributions"], experiment=list(study.experiments)),
+        portfolios=PORTFOLIOS,
+        restarts=RESTARTS,
+        practice=PRACTICE,
+        figures=expand(rules.draw_figure.output.png, figure=list(study.figures)),
+        claims=[rules.judge_claims.output.table] if study.evidence else [],
+    output:
+        page=f"{RESULTS}/report.html",
+    log:
+        f"{RESULTS}/logs/report.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/report.tsv"
+    localrule: True
+    params:
+        settings=settings(lambda w: study.report_settings()),
+        files=files,
+    shell:
+        run_script("report")
+
+
+rule report:
+    """The findings and every figure as one HTML file."""
+    input:
+        rules.write_report.output.page,

@@ -1,0 +1,88 @@
+def chunk(wildcards):
+    return study.sampling.chunk(wildcards.sample, int(wildcards.start), int(wildcards.stop))
+
+
+rule sample_chunk:
+    """Run one algorithm on one set of instances, for a stretch of its runs."""
+    input:
+        instances=lambda w: instance_files(chunk(w).sample.stored_sets),
+    output:
+        chunk=f"{RESULTS}/samples/{{sample}}/{{start}}-{{stop}}.nc",
+    log:
+        f"{RESULTS}/logs/samples/{{sample}}/{{start}}-{{stop}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/samples/{{sample}}/{{start}}-{{stop}}.tsv"
+    threads: lambda w: chunk(w).threads
+    resources:
+        mem_mb=memory(lambda w: chunk(w).megabytes),
+        runtime=runtime(lambda w: chunk(w).seconds / chunk(w).threads),
+    params:
+        settings=settings(lambda w: chunk(w).settings),
+        files=files,
+    shell:
+        run_script("sample")
+
+
+def chunk_files(experiment):
+    chunks = [chunk for _, chunk in study.sampling.chunks(experiment)]
+    return expand(
+        rules.sample_chunk.output.chunk,
+        zip,
+        sample=[chunk.sample.name for chunk in chunks],
+        start=[chunk.start for chunk in chunks],
+        stop=[chunk.stop for chunk in chunks],
+    )
+
+
+rule gather_runs:
+    """Join an experiment's chunks into its runs dataset."""
+    input:
+        chunks=lambda w: chunk_files(study.experiments[w.experiment]),
+    output:
+        runs=f"{RESULTS}/runs/{{experiment}}.nc",
+    log:
+        f"{RESULTS}/logs/runs/{{experiment}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/runs/{{experiment}}.tsv"
+    wildcard_constraints:
+        experiment=any_of(study.sampled),
+    resources:
+        mem_mb=memory(lambda w: study.memory_mb(w.experiment, bytes_per_run=30)),
+        runtime=runtime(lambda w: study.analysis_seconds(w.experiment)),
+    params:
+        settings=settings(lambda w: study.sampling.gather_settings(study.experiments[w.experiment])),
+        files=files,
+    shell:
+        run_script("gather")
+
+
+rule import_runs:
+    """Read the user's table of runs in place of sampling."""
+    input:
+        # Its content is in the settings; its date says nothing.
+        table=lambda w: ancient(study.table_files(w.experiment)),
+    output:
+        runs=f"{RESULTS}/runs/{{experiment}}.nc",
+    log:
+        f"{RESULTS}/logs/runs/{{experiment}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/runs/{{experiment}}.tsv"
+    wildcard_constraints:
+        experiment=any_of(study.tables),
+    localrule: True
+    params:
+        settings=settings(lambda w: study.table_settings(w.experiment)),
+        files=files,
+    shell:
+        run_script("import_runs")
+
+
+RUNS = f"{RESULTS}/runs/{{experiment}}.nc"
+
+
+rule sample:
+    """Stage 2: the runs of every experiment."""
+    input:
+        expand(RUNS, experiment=list(study.experiments)),
+        # Named here too, so that a missing chunk is drawn even where .snakemake was lost.
+        lambda _: [path for each in study.chosen for path in chunk_files(each)],

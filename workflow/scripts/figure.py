@@ -1,0 +1,8 @@
+from qgpipe.plots.style import save_figure
+from qgpipe.study.jobs.drawing import draw
+from qgpipe.study.jobs.job import current_job
+
+with current_job() as job:
+    figure = draw(job.input["dataset"], job.settings)
+    for path in job.output.values():
+        save_figure(figure, path)
