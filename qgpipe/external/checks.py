@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from qgpipe.external.command import Command
 from qgpipe.status import FINISHED, Status
 
-# Upper over lower quartile of the CPU seconds that one and the same computation takes.
-_CLOCK_JITTER = 1.25
+# Ninth over first decile of the CPU seconds that one and the same computation takes.
+_CLOCK_JITTER = 1.35
 _SHORTEST_TELLING_SECONDS = 0.02
 
 
@@ -71,7 +71,7 @@ def _seed(
     samples = [sample for sample in samples if len(sample) > 2]
     if not is_timed or not samples:
         return None
-    low, middle, high = np.array([np.quantile(x, (0.25, 0.5, 0.75)) for x in samples]).T
+    low, middle, high = np.array([np.quantile(x, (0.1, 0.5, 0.9)) for x in samples]).T
     # Easy instances take the same time with any seed, so the harder half decides.
     harder = middle >= np.median(middle)
     if np.median(high[harder] - _CLOCK_JITTER * low[harder]) > 0:

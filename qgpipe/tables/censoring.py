@@ -15,6 +15,7 @@ Values = NDArray[np.float64]
 _JITTER = 0.05  # how far from its limit a clock may record a stopped run
 _PILE_WIDTH = 0.02
 _PENALTIES = (2, 10)
+_USUAL_LIMITS = (900, 1200, 1800, 3600, 5000, 7200)  # ten times these is seldom a limit
 
 
 def settle(records: Records) -> None:
@@ -204,7 +205,7 @@ def _share_limit(records: Records, stopped: NDArray[np.bool_]) -> None:
     known = stopped & ~np.isnan(value)
     timeouts = known & (verdict == Status.CUTOFF)
     recorded = value[timeouts if timeouts.any() else known]
-    if not recorded.size:
+    if not recorded.size or not recorded.min():
         return
     low, finished = recorded.min(), _finished(records)
     longest = finished.max(initial=0)
@@ -212,7 +213,8 @@ def _share_limit(records: Records, stopped: NDArray[np.bool_]) -> None:
         records.note(timeouts, f"cut off at various costs, from {low:.10g} up: each kept")
         return
     # A gap is evidence of a penalty only if many runs finish within as wide a span below it.
-    if _penalty_behind(low, finished) and np.count_nonzero(finished > longest**2 / low) >= 5:
+    has_gap = _penalty_behind(low, finished) and np.count_nonzero(finished > longest**2 / low) >= 5
+    if has_gap or (low / 10 in _USUAL_LIMITS and longest <= low / 10 * (1 + _JITTER)):
         records.refuse(
             known & (value >= low),
             lambda run: (

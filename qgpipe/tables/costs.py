@@ -58,6 +58,8 @@ def _read_cell(text: str) -> _Cell | None:
         unit = words.TIME_UNITS.get(number["unit"])
         if not readings or (number["unit"] and not unit):
             return None
+        if any(map(math.isinf, readings.values())):
+            return _Cell({}, Status.CUTOFF) if sign > 0 else None
         verdict = Status.CUTOFF if number["bound"] or number["plus"] else words.UNSTATED
         return _Cell(readings, verdict, words.SECONDS_IN[unit] if unit else math.nan)
     for pattern in _CLOCKS:
@@ -102,24 +104,18 @@ def read_costs(
     meanings: Mapping[str, int],
 ) -> Costs:
     """Read cells that share a decimal separator. `place(i)` says where text i stands."""
-    value = np.fromiter(map(_float, texts), np.float64, len(texts))
+    decimal = decimal or _decimal(texts, place, delimiter)
+    # float() settles nearly every cell, and refuses the rest, which get the careful reading.
+    plain = texts if decimal == "." else (x.replace(".", "?").replace(",", ".") for x in texts)
+    value = np.fromiter(map(_float, plain), np.float64, len(texts))
     verdict = np.full(len(texts), words.UNSTATED, np.int8)
     seconds_in_unit = np.full(len(texts), np.nan)
-    # float() settles nearly every cell; the careful reading is for the rest.
-    careful = ~np.isfinite(value) | (decimal == ",")
+    careful = ~np.isfinite(value)
     if meanings:
         careful |= [text.casefold() in meanings for text in texts]
-    cells = {}
     for index in np.flatnonzero(careful).tolist():
-        text = texts[index]
-        meaning = meanings.get(text.casefold())
-        cells[index] = _cell(text, place, index) if meaning is None else _Cell({}, meaning)
-    if decimal is None:
-        decimal = _decimal(texts, cells, place, delimiter)
-        if decimal == ",":
-            dotted = (i for i, text in enumerate(texts) if "." in text and i not in cells)
-            cells |= {index: _cell(texts[index], place, index) for index in dotted}
-    for index, cell in cells.items():
+        meaning = meanings.get(texts[index].casefold())
+        cell = _cell(texts[index], place, index) if meaning is None else _Cell({}, meaning)
         if cell.readings and decimal not in cell.readings:
             name = "point" if decimal == "." else "comma"
             raise InputError(
@@ -151,17 +147,12 @@ def _cell(text: str, place: Callable[[int], str], index: int) -> _Cell:
     raise InputError(f"{place(index)}: cannot read {text!r} as a cost; {hint}")
 
 
-def _decimal(
-    texts: Sequence[str],
-    cells: Mapping[int, _Cell],
-    place: Callable[[int], str],
-    delimiter: str | None,
-) -> str:
+def _decimal(texts: Sequence[str], place: Callable[[int], str], delimiter: str | None) -> str:
     """The decimal separator that some cell proves, or a question if it matters and none does."""
     doubtful = None
     for index, text in enumerate(texts):
         if "." in text or "," in text:
-            cell = cells.get(index) or _read_cell(text)
+            cell = _read_cell(text)
             readings = cell.readings if cell else {}
             if len(readings) == 1:
                 return next(iter(readings))

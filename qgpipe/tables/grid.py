@@ -214,7 +214,9 @@ def _blank_comments(lines: list[str], start: int, width: int, delimiter: str | N
     """Empty the comment lines, and return notes on those that look like rows."""
     doubtful: dict[str, int] = {}
     quotes, scanned = 0, start
-    for at in [at for at in range(start, len(lines)) if _is_comment(lines[at])]:
+    # The first letter rules out most lines at a fraction of the price.
+    maybe = [at for at in range(start, len(lines)) if not lines[at][:1].isalnum()]
+    for at in [at for at in maybe if _is_comment(lines[at])]:
         quotes, scanned = quotes + sum(line.count('"') for line in lines[scanned:at]), at
         if quotes % 2:  # inside a name that has a line break
             continue

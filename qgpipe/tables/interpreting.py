@@ -178,8 +178,8 @@ def _without_slips(column: Column, notes: list[str]) -> Column:
         return column
     rows, texts = np.bincount(column.codes), list(column.texts)
     commonest = {loose.codes[code]: code for code in np.argsort(rows, kind="stable")}
-    for code, text in enumerate(column.texts):
-        usual = commonest[loose.codes[code]]
+    for code, group in enumerate(loose.codes):
+        usual = commonest[group]
         if rows[code] < rows[usual]:
             texts[code] = column.texts[usual]
     if slips := [pair for pair in zip(column.texts, texts, strict=True) if pair[0] != pair[1]]:

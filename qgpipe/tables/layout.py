@@ -177,6 +177,14 @@ def _infer_costs(layout: Layout, grid: Grid) -> None:
     costs = _possible_algorithms(layout)
     if not costs:
         raise InputError(f"found no costs among {listed(grid.columns)}; pass --cost-column")
+    untimed = [column for column in costs if "time" not in words.key(column.name)]
+    hinted = [column for column in costs if words.hints_at_status(column.name)]
+    # Beside a_time and b_time, a_memory is no algorithm.
+    if doubtful := hinted or (untimed if len(untimed) < len(costs) else []):
+        raise InputError(
+            f"are there costs of algorithms in {listed(doubtful)}? List the columns that have them "
+            "with --cost-column A,B,..., or the others with --ignore-columns"
+        )
     layout.assign("cost", costs)
     layout.costs_inferred = True
 
@@ -215,6 +223,12 @@ def _find_status(layout: Layout) -> None:
     if "status" not in layout.roles:
         found = [c for c in layout.unused if _reports_failures(c) and not _has_costs(c)]
         layout.assign("status", found)
+        hinted = [c for c in layout.unused if words.hints_at_status(c.name) and c.texts[1:]]
+        if hinted and not found and len(layout.roles["cost"]) == 1:
+            raise InputError(
+                f"does column {hinted[0].name!r} say how runs ended? If so pass it as "
+                "--status-column, with --statuses for its values; else pass --status-column none"
+            )
 
 
 def _check_pooling(layout: Layout, rows: int) -> None:

@@ -41,7 +41,7 @@ TIMES = _words(
 )
 COUNTS = _words("backtracks conflicts decisions nodes steps flips iterations evaluations failures")
 COSTS = TIMES | COUNTS | _words("cost costs runlength")
-SOLVED_FLAGS = _words("solved issolved success successful finished completed ok")
+SOLVED_FLAGS = _words("solved issolved isfinished success successful finished completed ok")
 CUTOFF_FLAGS = _words("timeout timedout istimeout censored iscensored cutoff capped")
 
 # For each role, the names that settle it and then those that do in the absence of the first.
@@ -69,11 +69,17 @@ ROLES = {
     "cost": (COSTS,),
     "status": (
         SOLVED_FLAGS | _words("status runstatus result outcome answer verdict termination"),
-        _words("state exitcode returncode exitstatus exit"),
+        _words("state exitcode returncode exitstatus exit rc retcode"),
     ),
     "limit": (_words("cutoff cutofftime timeout timelimit limit captime budget"),),
 }
 COLUMN_NAMES = frozenset().union(CUTOFF_FLAGS, *(tier for role in ROLES.values() for tier in role))
+
+# Words, within a column's name, that show it to be about how runs ended.
+STATUS_HINTS = _words(
+    "status result solved unsolved finished success timeout timeouts timedout censored crash "
+    "crashed memout oom error failed killed signal exit"
+)
 
 # Numeric columns of a wide table that are no algorithm.
 FEATURES = _words(
@@ -147,6 +153,10 @@ def split_unit(header: str) -> tuple[str, str | None]:
         if is_time or key(suffixed[2]) in ("ms", "sec", "secs", unit):
             return suffixed[1], unit
     return header, None
+
+
+def hints_at_status(header: str) -> bool:
+    return not STATUS_HINTS.isdisjoint(re.split(r"[\W_]+", folded(header)))
 
 
 def column_key(header: str) -> str:

@@ -70,6 +70,13 @@ def _pieces(texts: Iterable[str]) -> NDArray[np.object_]:
     return np.array(list(texts), dtype=object)
 
 
+def _numbers(values: NDArray) -> NDArray[np.object_]:
+    if values.dtype.kind == "f":  # real costs seldom repeat
+        return _pieces(map(repr, values.tolist()))
+    distinct, which = np.unique(values, return_inverse=True)
+    return _pieces(map(repr, distinct.tolist()))[which]
+
+
 def _csv_blocks(runs: xr.Dataset) -> Iterator[str]:
     """Each distinct cell is formatted once, and rows are joined from those pieces."""
     extras = [name for name in INSTANCE_COLUMNS if name in runs.coords]
@@ -88,12 +95,11 @@ def _csv_blocks(runs: xr.Dataset) -> Iterator[str]:
     for start in range(0, cost.size, _ROWS_AT_ONCE):
         rows = start + np.flatnonzero(status[start : start + _ROWS_AT_ONCE] != Status.ABSENT)
         instance, algorithm, run = np.unravel_index(rows, runs["cost"].shape)
-        costs, which_cost = np.unique(cost[rows], return_inverse=True)
         columns = (
             instances[instance],
             algorithms[algorithm],
             indices[run],
-            _pieces(map(repr, costs.tolist()))[which_cost],
+            _numbers(cost[rows]),
             statuses[status[rows]],
             ends[instance],
         )

@@ -152,6 +152,8 @@ def wide_with(name, cell):
         ("who,file,time / a,x,1 / b,x,2", "'who'.*--algorithm-column"),
         ("size,solver,time / 10,a,1 / 10,a,2 / 20,a,8 / 20,a,9", "'size'.*--instance-column"),
         ("file,solver,k,time / x,a,1,1 / x,a,4,2 / y,a,1,8 / y,a,4,9", "'k'.*--run-column"),
+        ("file,a,a_solved,b,b_solved / x,1,1,2,0", "'a_solved', 'b_solved'.*--cost-column"),
+        ("file,a_time,a_mem,b_time,b_mem / x,1,9,2,8", "'a_mem', 'b_mem'.*--cost-column"),
         ("file,a,a / x,1,2", "two columns are called 'a'"),
         ("file,a,how,b / x,1,crash,2 / y,3,ok,4", "'how' reports failed runs"),
         ("file,a,b / x,1,2 / y,3,4 / z,5,7 / w,9,13", "line 5 is the sum"),
