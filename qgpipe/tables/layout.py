@@ -142,7 +142,8 @@ def _possible_algorithms(layout: Layout) -> list[Column]:
 
 def _check_named_cost(layout: Layout) -> None:
     """A column called "nodes" may be a size, beside algorithms or times under other names."""
-    cost, rivals = layout.roles["cost"], _possible_algorithms(layout)
+    cost = layout.roles["cost"]
+    rivals = [c for c in _possible_algorithms(layout) if not words.hints_at_status(c.name)]
     if layout.one("algorithm"):
         is_time = words.column_key(cost[0].name) in words.TIMES
         rivals = [] if is_time else [c for c in rivals if "time" in words.key(c.name)]
