@@ -21,12 +21,11 @@ class Curve:
     survival: Array  # [row, knot], from that knot up to the next
 
     def _index(self, costs: Array) -> Array:
-        """The last knot at or below each cost, as [row, cost]."""
-        rows = len(self.knots)
-        if rows == 1:
+        """The last knot at or below each cost, as [row, cost] or one row for all."""
+        if (self.knots == self.knots[0]).all():
             return np.searchsorted(self.knots[0], costs, side="right")[None] - 1
         distinct, back = np.unique(costs, return_inverse=True)
-        width = len(distinct) + 1
+        rows, width = len(self.knots), len(distinct) + 1
         slots = np.searchsorted(distinct, self.knots) + width * np.arange(rows)[:, None]
         passed = np.bincount(slots.ravel(), minlength=rows * width).reshape(rows, width)
         return passed.cumsum(axis=1)[:, back] - 1
@@ -90,6 +89,11 @@ def on_common_knots(curves: Sequence[Curve], marks: Array) -> tuple[Array, Array
         within = curve.knots <= end
         np.minimum.at(joined.reshape(-1), own[within], curve.survival[within])
     return knots, np.minimum.accumulate(survival, axis=2, out=survival)
+
+
+def evenly(values: Array, most: int) -> Array:
+    """At most that many of the values, evenly spread from the first to the last."""
+    return values[np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int)]
 
 
 def thin(costs: Array, points: int) -> Array:

@@ -36,12 +36,17 @@ def cost_grid(runs: xr.Dataset, points: int = GRID_POINTS) -> Array:
 
 
 def distributions(
-    runs: xr.Dataset, *, confidence: float = 0.95, costs: ArrayLike | None = None
+    runs: xr.Dataset,
+    *,
+    confidence: float = 0.95,
+    costs: ArrayLike | None = None,
+    pairs: bool = True,
 ) -> xr.Dataset:
     """The cost distribution of each algorithm, as a DISTRIBUTIONS dataset.
 
     The instances form one population, in which each weighs the same. The CDFs are given at
-    `costs`, by default `cost_grid(runs)`; nothing else depends on that grid.
+    `costs`, by default `cost_grid(runs)`; nothing else depends on that grid. Without `pairs`
+    the algorithms are not compared, which saves time when they are many.
     """
     check_confidence(confidence)
     population = Population.of(runs)
@@ -58,7 +63,7 @@ def distributions(
             "cost": grid,
             **{key: [summary[key] for summary in summaries] for key in summaries[0]},
             **_outcomes(population.status),
-            **_comparisons(profiles, confidence),
+            **(_comparisons(profiles, confidence) if pairs else {}),
         },
         unit=population.unit,
         parameters={"confidence": confidence},

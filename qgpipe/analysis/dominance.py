@@ -14,6 +14,7 @@ CHECKPOINTS = 100  # costs at which two curves are tested; they share the error 
 class Comparison(NamedTuple):
     dominance: Dominance = Dominance.INDISTINGUISHABLE
     leads_first: bool = False
+    crossings: int = 0
     crossing: float = np.nan
     crossing_low: float = np.nan
     crossing_high: float = np.nan
@@ -39,7 +40,9 @@ def compare(one: Profile, other: Profile, confidence: float) -> tuple[Comparison
         turn = int(np.argmax(leads != leads[0]))
         between = slice(tested[turn - 1], tested[turn] + 1)
         crossing = _crossing(costs[between], leads[0] * (first - second)[between])
-        leader, trailer = (Comparison(Dominance.CROSSES, led, *crossing) for led in (True, False))
+        changes = int(np.count_nonzero(np.diff(leads)))
+        leader = Comparison(Dominance.CROSSES, True, changes, *crossing)
+        trailer = leader._replace(leads_first=False)
     return (leader, trailer) if leads[0] > 0 else (trailer, leader)
 
 

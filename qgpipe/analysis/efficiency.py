@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qgpipe.analysis.curves import Array
+from qgpipe.analysis.curves import Array, evenly
 
 TIE = 1e-10  # values whose ratio is nearer to 1 differ by rounding alone
 
@@ -27,9 +27,8 @@ def efficient(mean: Array, std: Array) -> Array:
 
 def shortfall(mean: Array, std: Array, front: Array) -> Array:
     """The factor by which a mix would have to improve to escape the efficient mixes `front`."""
-    front = front[np.argsort(mean[front])]
     factor = np.zeros(len(mean))
-    for best in front[np.unique(np.linspace(0, len(front) - 1, 16).astype(int))]:
+    for best in evenly(front[np.argsort(mean[front])], 16):
         ratios = [values / max(values[best], 1e-200) for values in (mean, std)]
         np.maximum(factor, np.minimum(*ratios), out=factor)
     return factor

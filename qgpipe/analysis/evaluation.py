@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from qgpipe.analysis.bootstrap import KNOTS, Bootstrap, scaled
-from qgpipe.analysis.curves import Array, Curve
+from qgpipe.analysis.curves import Array, Curve, thin
 from qgpipe.analysis.members import Lineup
 from qgpipe.analysis.products import Products
 from qgpipe.errors import InputError
@@ -29,21 +29,24 @@ class Evaluation:
 
     @cached_property
     def products(self) -> Products:
-        return self._products(self.member_curves, self.ladder)
+        curves = self.lineup.curves(self.member_curves)
+        size = len(curves) * sum(curve.knots[:, 1:].size for curve in curves)
+        if size > MAX_TABLE:
+            raise InputError(
+                f"the joint distribution would hold {size:,} numbers, and the limit is "
+                f"{MAX_TABLE:,}; choose fewer algorithms or instances, or interleave fewer runs"
+            )
+        return Products.of(curves, self.ladder, self.penalty)
 
     @cached_property
     def _resampled(self) -> Products:
-        members = self.lineup.member_curves(self.bootstrap.curves, 2 * KNOTS)
-        return self._products(members, self.ladder[-1:])
-
-    def _products(self, members: list[Curve], ladder: Array) -> Products:
-        curves = self.lineup.curves(members)
-        if (size := len(curves) * sum(curve.knots.size for curve in curves)) > MAX_TABLE:
-            raise InputError(
-                f"the joint distribution would hold {size:,} numbers, and the limit is "
-                f"{MAX_TABLE:,}; choose fewer algorithms, or interleave or resample less"
-            )
-        return Products.of(curves, ladder, self.penalty)
+        """The resamples of one instance as rows, on few knots however many the curves are."""
+        curves = self.lineup.curves(self.lineup.member_curves(self.bootstrap.curves, 2 * KNOTS))
+        costs = np.concatenate([curve.knots[0] for curve in curves] + [self.ladder[-1:]])
+        grid = thin(np.unique(costs[costs <= self.ladder[-1]]), 2 * KNOTS)
+        knots = np.tile(grid, (len(curves[0].knots), 1))
+        coarse = [Curve(knots, curve.at(grid)) for curve in curves]
+        return Products.of(coarse, self.ladder[-1:], self.penalty)
 
     def moments(self, powers: Array) -> tuple[Array, Array, Array]:
         """The mean less the origin and the deviation, as [mix, 1 + resamples]; and P(X > H)."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qgpipe.analysis.curves import Array
+from qgpipe.analysis.curves import Array, evenly
 from qgpipe.analysis.efficiency import TIE, efficient, shortfall, tied_ranks
 from qgpipe.analysis.members import Lineup
 from qgpipe.analysis.products import Products
@@ -17,6 +17,8 @@ MAX_WORK = 10**11  # mixes × steps, a half counting as HALF_COST mixes
 HALF_COST = 50
 FEW = 300  # up to this many mixes are all kept
 MAX_TIED = 25  # efficient mixes kept of those that tie with each other
+MAX_EFFICIENT = 1000  # kept of those at the horizon
+MAX_EARLIER = 40  # kept of those at each lower horizon
 _DETAIL = 5 * 10**7  # kept mixes × steps, beyond which fewer inefficient ones are kept
 
 
@@ -25,6 +27,7 @@ class Shortlist(NamedTuple):
     ladder: Rung  # each field as [mix, horizon]
     efficient: Array  # [mix, horizon]
     exhaustive: bool
+    omitted: int  # efficient mixes that were too many to keep
 
 
 def possible(copies: int, members: int) -> int:
@@ -63,17 +66,23 @@ def shortlist(
     others = int(np.clip(_DETAIL // products.knots.size, 30, FEW))
     kept = np.arange(len(counts))
     if len(counts) > others:
+        most = [MAX_EARLIER] * (len(fronts) - 1) + [MAX_EFFICIENT]
+        some = [evenly(front, limit) for front, limit in zip(few_tied, most, strict=True)]
         near = np.argpartition(shortfall(mean, std, fronts[-1]), others // 2)[: others // 2]
-        spread = np.argsort(mean)[np.linspace(0, len(counts) - 1, others // 2).astype(int)]
+        spread = evenly(np.argsort(mean), others // 2)
         pure = np.flatnonzero(counts.max(axis=1) == copies)
-        kept = np.unique(np.concatenate([*few_tied, near, spread, pure]))
+        kept = np.unique(np.concatenate([*some, near, spread, pure]))
     rungs = list(screen.rungs([_whole(lineup.powers(counts[kept], processors))]))
     flags = np.column_stack([np.isin(kept, front) for front in fronts])
-    return Shortlist(counts[kept], Rung(*np.moveaxis(np.array(rungs), 0, 2)), flags, exhaustive)
+    ladder, omitted = (
+        Rung(*np.moveaxis(np.array(rungs), 0, 2)),
+        len(fronts[-1]) - flags[:, -1].sum(),
+    )
+    return Shortlist(counts[kept], ladder, flags, exhaustive, omitted)
 
 
 def _few_of_each_tie(front: Array, mean: Array, counts: Array) -> Array:
-    """The simplest of the efficient mixes with each mean."""
+    """The simplest of the efficient mixes with each mean, by ascending mean."""
     ranks = tied_ranks(mean[front])
     order = np.lexsort([np.count_nonzero(counts[front], axis=1), ranks])
     place = np.arange(len(front)) - np.searchsorted(ranks[order], ranks[order])
@@ -93,7 +102,7 @@ def _is_distinct(counts: Array, deterministic: Array) -> Array:
     """Of mixes that differ only in their idle copies, the one with them all in one place."""
     chosen = counts[:, deterministic]
     is_later = np.logical_or.accumulate(chosen > 0, axis=1)[:, :-1]
-    return ~((chosen[:, 1:] > 1) & is_later).any(axis=1)
+    return ((chosen[:, 1:] > 1) & is_later).sum(axis=1) == 0
 
 
 def _whole(powers: Array) -> Halves:
@@ -105,13 +114,18 @@ def _all_mixes(lineup: Lineup, processors: int) -> tuple[Array, list[Halves]]:
     split = members // 2
     lefts = np.pad(compositions(copies, split), ((0, 0), (0, members - split)))
     rights = np.pad(compositions(copies, members - split), ((0, 0), (split, 0)))
-    left_copies, right_copies = lefts.sum(axis=1), rights.sum(axis=1)
-    counts, blocks = [], []
-    for taken in np.unique(left_copies):
-        left, right = lefts[left_copies == taken], rights[right_copies == copies - taken]
+    counts, blocks, right_with = [], [], _by_copies(rights)
+    for taken, left in _by_copies(lefts).items():
+        right = right_with[copies - taken]
         counts.append((left[:, None] + right).reshape(-1, members))
         blocks.append((lineup.powers(left, processors), lineup.powers(right, processors, taken)))
     return np.concatenate(counts), blocks
+
+
+def _by_copies(counts: Array) -> dict[int, Array]:
+    counts = counts[np.argsort(counts.sum(axis=1), kind="stable")]
+    totals, firsts = np.unique(counts.sum(axis=1), return_index=True)
+    return dict(zip(totals.tolist(), np.split(counts, firsts[1:]), strict=True))
 
 
 def _search(screen: Screen, lineup: Lineup, processors: int) -> Array:

@@ -62,9 +62,10 @@ def portfolio(
     check_range("the overhead", overhead := parse_number(overhead), 0)
     check_range("the time slice", time_slice := parse_number(time_slice or 0), 0)
     population = Population.of(runs, algorithms)
-    horizon = population.horizon(horizon, overhead)
-    if deadline is not None:
-        check_range("the deadline, within the horizon,", parse_number(deadline), 0, horizon)
+    deadline = None if deadline is None else parse_number(deadline)
+    slowest = (population.largest + overhead + time_slice) * interleave
+    horizon = population.horizon(horizon, enough=max(slowest, deadline or 0))
+    check_range("the deadline, within the horizon,", deadline or 0, 0, horizon)
     names = list(population.tallies)
     reach = min(horizon, population.horizon())
     advise = partial(restarts, runs, algorithms=names, overhead=overhead, horizon=reach, seed=seed)
@@ -77,7 +78,7 @@ def portfolio(
     settings: dict[str, Any] = {
         "horizon": horizon,
         "penalty": penalty,
-        **({} if deadline is None else {"deadline": float(deadline)}),
+        **({} if deadline is None else {"deadline": deadline}),
         "overhead": overhead,
         "interleave": interleave,
         "time_slice": time_slice,
@@ -118,15 +119,18 @@ def _members(
 
 def _ladder(population: Population, horizon: float) -> Array:
     """Up to six powers of ten below the horizon, with thirds between if few; then the horizon."""
-    costs = population.finishing_costs
-    lowest = max(costs[costs > 0].min(initial=horizon), horizon / 10**6)
-    top = int(np.log10(horizon or 1)) + 1
+    curves = [tally.curve for tally in population.tallies.values()]
+    lowest, top = max(horizon / 10**6, population.counted), int(np.log10(horizon or 1)) + 1
     for digits in ((1,), (1, 3)):
         rungs = [float(f"{d}e{power}") for power in range(top - 8, top) for d in digits]
-        rungs = [rung for rung in rungs if lowest < rung < horizon]
-        if len(rungs) >= 3:
+        rungs = [rung for rung in rungs if lowest < rung < horizon] + [horizon]
+        # Where next to nothing has finished, all mixes are much the same.
+        free, *finished = np.max([1 - c.at([0, *rungs]).mean(axis=0) for c in curves], axis=0)
+        telling = np.array(finished) > max(finished[-1] / 5, free)
+        ladder = np.union1d(np.array(rungs)[telling], [horizon])
+        if len(ladder) > 3:
             break
-    return np.array([*rungs, horizon])
+    return ladder
 
 
 def _values(evaluation: Evaluation, sizes: list[int], deadline: float | None) -> dict[str, Any]:
@@ -170,7 +174,8 @@ def _design(
 ) -> tuple[dict[str, Array], dict[str, Any]]:
     """The variables of each mix on that many processors, best first, and those of the advice."""
     lineup, bootstrap, products = evaluation.lineup, evaluation.bootstrap, evaluation.products
-    counts, ladder, on_front, exhaustive = shortlist(products, lineup, processors, deterministic)
+    kept = shortlist(products, lineup, processors, deterministic)
+    counts, ladder, on_front = kept.counts, kept.ladder, kept.efficient
     powers = lineup.powers(counts, processors)
     mean, std, unsolved = evaluation.moments(powers)
     fronts = np.column_stack([efficient(*pair) for pair in zip(mean.T, std.T, strict=True)])
@@ -202,6 +207,7 @@ def _design(
         "single_mean": baseline[0],
         **bootstrap.described("speedup", ratio(baseline, best)),
         "possible": min(possible(processors * lineup.interleave, len(lineup.members)), 10**300),
-        "exhaustive": exhaustive,
+        "exhaustive": kept.exhaustive,
+        "omitted": kept.omitted,
     }
     return {key: values[order] for key, values in mixes.items()}, advice

@@ -45,7 +45,7 @@ def restarts(
     horizon = population.horizon(horizon)
     attempts = Attempts(population.counted, overhead, horizon)
     if attempts.length(np.array(horizon)) == 0:
-        raise InputError("the horizon is 0, so there is no cutoff to choose")
+        raise InputError("the horizon is 0, so there is no cutoff to choose; run for longer")
     texts = [schedules] if isinstance(schedules, str | Schedule) else schedules
     given = list(dict.fromkeys(Schedule.parse(str(text)) for text in texts))
     for schedule in given:

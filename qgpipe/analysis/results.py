@@ -1,13 +1,14 @@
 """Looking things up in the result datasets, and spelling them."""
 
 import math
+from typing import SupportsFloat
 
 import xarray as xr
 
 from qgpipe.errors import InputError
 
 
-def number(value: float, digits: int = 3) -> str:
+def number(value: SupportsFloat, digits: int = 3) -> str:
     """A figure for people: so many significant digits, and all of a whole part.
 
     >>> [number(x) for x in (0.93412, 3274.01, 1e6, 2.5e-9, 100)]
@@ -19,12 +20,12 @@ def number(value: float, digits: int = 3) -> str:
     return f"{value:,.0f}" if 10 ** (digits - 1) <= value < 1e13 else f"{value:.{digits}g}"
 
 
-def exact(value: float) -> str:
+def exact(value: SupportsFloat) -> str:
     """A setting, such as a horizon, with all its digits."""
     return f"{float(value):,.12g}"
 
 
-def percent(share: float) -> str:
+def percent(share: SupportsFloat) -> str:
     """A share that reads as 0% or 100% only if it is.
 
     >>> [percent(x) for x in (0, 1e-9, 0.0123, 0.5, 0.9999, 1)]

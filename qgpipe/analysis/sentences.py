@@ -5,6 +5,7 @@ from itertools import permutations
 import numpy as np
 import xarray as xr
 
+from qgpipe.analysis.bootstrap import ratio
 from qgpipe.analysis.results import exact, mix_counts, mix_label, mixes_of, number, percent, plural
 from qgpipe.datasets.analyses import Dominance
 
@@ -70,10 +71,14 @@ def portfolio_warnings(portfolios: xr.Dataset) -> list[str]:
             f"With one run on an instance, {_listed(portfolios, once)} as deterministic: copies "
             "and restarts show no gain. Repeat the runs of a randomized solver."
         )
+    counts_of: dict[str, list[int]] = {}
     for processors in portfolios["processors"].values:
         mixes = mixes_of(portfolios, processors)
-        found = [*_search(mixes), *_copies(mixes), *_horizon(mixes), *_firmness(mixes)]
-        warnings += [f"On {plural(processors, 'processor')}, {text}" for text in found]
+        for text in (*_search(mixes), *_copies(mixes), *_horizon(mixes), *_firmness(mixes)):
+            counts_of.setdefault(text, []).append(processors)
+    for text, (*others, last) in counts_of.items():
+        before = f"{', '.join(map(str, others))} and " if others else ""
+        warnings.append(f"On {before}{plural(last, 'processor')}, {text}")
     return warnings
 
 
@@ -92,12 +97,15 @@ def _few_instances(result: xr.Dataset) -> list[str]:
 
 
 def _search(mixes: xr.Dataset) -> list[str]:
-    if mixes["exhaustive"]:
-        return []
-    return [
-        f"the {number(mixes['possible'])} mixes are too many to try. The result comes from a "
-        "local search for the lowest mean and is not exhaustive; fewer algorithms make it exact."
-    ]
+    found = []
+    if not mixes["exhaustive"]:
+        found.append(
+            f"the {number(mixes['possible'])} mixes are too many to try. The result comes from a "
+            "local search for the lowest mean and is not exhaustive; choose fewer algorithms."
+        )
+    if mixes["omitted"]:
+        found.append(f"{int(mixes['omitted']):,} more mixes are efficient, and are not listed.")
+    return found
 
 
 def _copies(mixes: xr.Dataset) -> list[str]:
@@ -105,7 +113,7 @@ def _copies(mixes: xr.Dataset) -> list[str]:
     for name, copies in mix_counts(mixes, int(mixes["recommended"])).items():
         runs = int(mixes["fewest_runs"].sel(algorithm=name))
         is_fixed = bool(mixes["deterministic"].sel(algorithm=name))
-        if is_fixed and copies > 1:
+        if is_fixed and copies > 1 and mixes["unsolved"][0] < 1:
             found.append(f"the copies of {name} beyond the first add nothing: its runs never vary.")
         is_few = runs < RUNS_PER_COPY * copies or (
             mixes.attrs["instances"] == 1 and runs < FEW_RUNS
@@ -128,6 +136,8 @@ def _horizon(mixes: xr.Dataset) -> list[str]:
             f"the result rests on the horizon: the recommended mix is unsolved there with chance "
             f"{percent(unsolved)}, which makes up {percent(min(weight, 1))} of its mean."
         )
+    if (mixes["unsolved"].values[mixes["efficient"].values] > max(0.5, unsolved)).any():
+        found.append("an efficient mix owes its low deviation to being unsolved on most runs.")
     fronts = mixes["ladder_efficient"].values
     if fronts.shape[1] > 1 and (fronts[:, -1] != fronts[:, -2]).any() and unsolved > 0:
         found.append(
@@ -147,10 +157,10 @@ def _firmness(mixes: xr.Dataset) -> list[str]:
 def restart_recommendation(restarts: xr.Dataset) -> str:
     """Which algorithm to run, with which restarts, and what they gain."""
     advised = restarts.sel(policy=restarts["recommended"])
-    # Without restarts a mean is only a lower bound, so one that is not capped goes first.
-    is_bound = (advised["recommended"] == "none") & (advised["unsolved"] > NOTABLE)
-    is_bound &= not restarts.attrs["capped"]
-    best = advised.isel(algorithm=np.lexsort([advised["mean"].values, is_bound.values])[0])
+    # Without restarts a mean is only a lower bound; rank it as if restarted at the horizon.
+    is_bound = (advised["recommended"].values == "none") & (not restarts.attrs["capped"])
+    solved = np.where(is_bound, 1 - advised["unsolved"].values, 1)
+    best = advised.isel(algorithm=ratio(advised["mean"].values, solved).argmin())
     name, unit = best["algorithm"].item(), restarts["mean"].attrs["units"]
     plain = restarts.sel(algorithm=name, policy="none")
     if plain["unsolved"] == 1:
@@ -185,6 +195,12 @@ def restart_warnings(restarts: xr.Dataset) -> list[str]:
             f"so every total cost is capped at {exact(attrs['horizon'])}."
         )
     chosen = restarts["recommended"].values != "none"
+    unsolved = restarts["unsolved"].sel(policy="none").values[~chosen].max(initial=0)
+    if unsolved > NOTABLE and not attrs["capped"]:
+        warnings.append(
+            f"Advice against restarts rests on the horizon: up to {percent(unsolved)} of those "
+            "runs are unsolved there, and what they would cost is not known."
+        )
     if attrs["overhead"] == 0 and chosen.any():
         warnings.append("Restarts are taken to be free; an overhead would favour higher cutoffs.")
     return warnings
@@ -200,7 +216,10 @@ def dominance_sentences(distributions: xr.Dataset) -> list[str]:
             sentences.append(f"{one} dominates {other}.")
         elif pair["dominance"] == Dominance.CROSSES and pair["leads_first"]:
             crossing = with_interval(pair, "crossing")
-            sentences.append(f"{one} leads at first; {other} overtakes it at {crossing} {unit}.")
+            later = int(pair["crossings"]) - 1
+            again = f"; the lead changes hands {plural(later, 'more time')}" if later else ""
+            overtakes = f"{other} overtakes it at {crossing} {unit}{again}"
+            sentences.append(f"{one} leads at first; {overtakes}.")
         elif pair["dominance"] == Dominance.INDISTINGUISHABLE and a < b:
             sentences.append(f"{one} and {other} are indistinguishable.")
     return sentences

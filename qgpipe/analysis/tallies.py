@@ -1,5 +1,6 @@
 """Runs counted by cost, and their Kaplan–Meier estimate on each instance."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,6 +11,8 @@ import xarray as xr
 from qgpipe.analysis.curves import Array, Curve, distinct_in_rows, thin
 from qgpipe.datasets.runs import RUNS
 from qgpipe.errors import InputError, unknown
+from qgpipe.limits import MAX_CUTOFF
+from qgpipe.quantities import check_range, parse_number
 from qgpipe.status import Status
 
 
@@ -100,6 +103,7 @@ class Population:
     instances: int
     unit: str
     counted: bool  # an attempt cut off at c has used c + 1
+    cutoff: float  # the limit that the runs are said to have had, or 0
 
     @classmethod
     def of(cls, runs: xr.Dataset, algorithms: Sequence[str] | None = None) -> "Population":
@@ -126,33 +130,43 @@ class Population:
             tallies[name] = Tally.of(cost[index], status[index])
         unit = str(runs["cost"].attrs.get("units", "cost units"))
         chosen = status[[names.index(name) for name in tallies]]
-        return cls(tallies, chosen, runs.sizes["instance"], unit, bool(runs.attrs.get("counted")))
-
-    @property
-    def finishing_costs(self) -> Array:
-        return np.unique(np.concatenate([t.finishing_costs for t in self.tallies.values()]))
+        counted = bool(runs.attrs.get("counted"))
+        cutoff = json.loads(runs.attrs.get("parameters", "{}")).get("cutoff")
+        stated = float(cutoff) if isinstance(cutoff, int | float) else 0.0
+        return cls(tallies, chosen, runs.sizes["instance"], unit, counted, stated)
 
     def only(self, name: str) -> "Population":
         status = self.status[[list(self.tallies).index(name)]]
         return replace(self, tallies={name: self.tallies[name]}, status=status)
 
-    def horizon(self, asked: float | None = None, overhead: float = 0.0) -> float:
-        """The horizon asked for, if the runs reach it; by default as far as they all do."""
-        name = min(self.tallies, key=lambda name: self.tallies[name].known)
-        known = self.tallies[name].known
+    @property
+    def known(self) -> float:
+        return min(tally.known for tally in self.tallies.values())
+
+    @property
+    def largest(self) -> float:
+        """A cost that no run passed; at least the table's cutoff if crashes must be charged."""
+        largest = max(float(tally.knots.max()) for tally in self.tallies.values())
+        has_crashes = any(tally.crashed.any() for tally in self.tallies.values())
+        return max(largest, self.cutoff if has_crashes else 0) or 1.0
+
+    def horizon(self, asked: float | None = None, enough: float = 0.0) -> float:
+        """The horizon asked for, if the runs reach it; by default as far as they all do.
+
+        Where all is known, the default is the largest cost, or `enough` if that is more.
+        """
+        known = self.known
         if asked is None:
-            largest = max(float(tally.knots.max()) for tally in self.tallies.values())
-            if known == np.inf and not any(t.finished.any() for t in self.tallies.values()):
-                raise InputError("every run crashed, so there are no costs to analyse")
-            return known if known < np.inf else largest + overhead
-        if not 0 <= asked < np.inf:
-            raise InputError(f"the horizon must be a finite cost of at least 0, not {asked}")
+            return known if known < np.inf else max(self.largest, enough)
+        asked = parse_number(asked)
+        check_range("the horizon", asked, 0, MAX_CUTOFF)
         if asked > known:
+            name = next(name for name, tally in self.tallies.items() if tally.known == known)
             raise InputError(
                 f"the horizon {asked:,.12g} is past what is known: runs of {name!r} were cut off "
                 f"at {known:,.12g} {self.unit}; lower the horizon or run with a higher cutoff"
             )
-        return float(asked)
+        return asked
 
 
 def find_algorithm(wanted: str, names: Sequence[str]) -> str:

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
+MOST_COMPARED = 6  # algorithms that are compared pair by pair
+
 Runs = Annotated[
     Path, typer.Argument(metavar="RUNS", help="Runs from `qgpipe sample`, a table or ASlib folder.")
 ]
@@ -85,7 +87,6 @@ def portfolio(
         raise InputError(f"--processors: {error}") from None
     kind = _check_plot(plot, plot_kind, ("frontier", "horizons", "profile", "tails"))
     from qgpipe.analysis import portfolios
-    from qgpipe.analysis.distributions import distributions
     from qgpipe.cli.advice_json import portfolio_json
     from qgpipe.cli.advice_text import portfolio_text
 
@@ -104,7 +105,7 @@ def portfolio(
         resamples=resamples,
         seed=seed,
     )
-    profiles = distributions(runs, confidence=confidence)
+    profiles = _profiles(runs, confidence)
     _print((portfolio_json if as_json else portfolio_text)(result, profiles))
     _draw(plot, kind, result, profiles, path)
 
@@ -132,7 +133,6 @@ def restarts(
 ) -> None:
     """Recommend whether and when to restart each algorithm."""
     kind = _check_plot(plot, plot_kind, ("restarts", "profile", "tails"))
-    from qgpipe.analysis.distributions import distributions
     from qgpipe.analysis.restarts import restarts as design_restarts
     from qgpipe.cli.advice_json import restarts_json
     from qgpipe.cli.advice_text import restarts_text
@@ -147,7 +147,7 @@ def restarts(
         resamples=resamples,
         seed=seed,
     )
-    profiles = distributions(runs, confidence=confidence)
+    profiles = _profiles(runs, confidence)
     _print((restarts_json if as_json else restarts_text)(result, profiles))
     _draw(plot, kind, result, profiles, path)
 
@@ -179,6 +179,13 @@ def _read(path: Path, algorithms: str | None, table: dict[str, Any]) -> "xr.Data
         runs = runs.sel(algorithm=list(dict.fromkeys(find_algorithm(w, names) for w in wanted)))
     note(describe_runs(runs))
     return runs
+
+
+def _profiles(runs: "xr.Dataset", confidence: float) -> "xr.Dataset":
+    from qgpipe.analysis.distributions import distributions
+
+    pairs = runs.sizes["algorithm"] <= MOST_COMPARED
+    return distributions(runs, confidence=confidence, pairs=pairs)
 
 
 def _print(output: str | dict[str, Any]) -> None:

@@ -15,17 +15,13 @@ Json = dict[str, Any]
 
 def portfolio_json(portfolios: xr.Dataset, profiles: xr.Dataset) -> Json:
     settings = ("horizon", "penalty", "deadline", "overhead", "interleave", "time_slice")
-    names = portfolios["algorithm"].values.tolist()
     return _plain(
         {
             **_settings(portfolios, *settings),
             "results": [_result(portfolios, size) for size in portfolios["processors"].values],
             "algorithms": _algorithms(profiles),
-            **{
-                key: {name: dict(zip(names, row, strict=True)) for name, row in rows}
-                for key in ("correlation", "rank_correlation")
-                for rows in [zip(names, portfolios[key].values, strict=True)]
-            },
+            "correlation": portfolios["correlation"].to_pandas().to_dict(),
+            "rank_correlation": portfolios["rank_correlation"].to_pandas().to_dict(),
             "warnings": sentences.portfolio_warnings(portfolios),
         }
     )
@@ -95,7 +91,7 @@ def _result(portfolios: xr.Dataset, processors: int) -> Json:
         "efficient": sorted(front, key=lambda record: record["mean"]),
         "recommended": records[0],
         "recommendation": sentences.portfolio_recommendation(portfolios, processors),
-        **_records(advice, "single", "single_mean", "speedup", "exhaustive")[0],
+        **_records(advice, "single", "single_mean", "speedup", "exhaustive", "omitted")[0],
         "possible": int(mixes["possible"]),
         "others": [records[row] for row in np.flatnonzero(~efficient)],
         "horizons": [
@@ -112,8 +108,10 @@ def _algorithms(profiles: xr.Dataset) -> Json:
     names = profiles["algorithm"].values.tolist()
     keys = ("runs", "solved", "undecided", "crashed", "median", "median_is_bound", "tail_index")
     records = dict(zip(names, _records(profiles, *keys), strict=True))
-    for name, record in records.items():
-        pairs = _records(profiles.sel(algorithm=name), "dominance", "leads_first", "crossing")
+    for name, record in records.items() if "dominance" in profiles else ():
+        pairs = _records(
+            profiles.sel(algorithm=name), "dominance", "leads_first", "crossings", "crossing"
+        )
         record["versus"] = {
             other: {**pair, "dominance": str(Dominance(pair["dominance"]))}
             for other, pair in zip(names, pairs, strict=True)

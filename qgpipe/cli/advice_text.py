@@ -7,11 +7,11 @@ import xarray as xr
 from rich.cells import cell_len
 
 from qgpipe.analysis import sentences
+from qgpipe.analysis.curves import evenly
 from qgpipe.analysis.results import exact, mix_label, mixes_of, number, percent, plural
 from qgpipe.analysis.sentences import interval, with_interval
 
 MOST_ROWS = 12  # of mixes on one number of processors
-MOST_COMPARED = 4  # algorithms whose every pair gets a line
 
 
 def portfolio_text(portfolios: xr.Dataset, profiles: xr.Dataset) -> str:
@@ -80,8 +80,7 @@ def _algorithms(profiles: xr.Dataset) -> list[str]:
 
 
 def _pairs(portfolios: xr.Dataset, profiles: xr.Dataset) -> list[str]:
-    is_few = profiles.sizes["algorithm"] <= MOST_COMPARED
-    lines = sentences.dominance_sentences(profiles) if is_few else []
+    lines = sentences.dominance_sentences(profiles) if "dominance" in profiles else []
     first, second = np.triu_indices(profiles.sizes["algorithm"], 1)
     values, names = portfolios["correlation"].values[first, second], profiles["algorithm"].values
     if np.isfinite(values).any():
@@ -97,7 +96,7 @@ def _pairs(portfolios: xr.Dataset, profiles: xr.Dataset) -> list[str]:
 def _mixes(mixes: xr.Dataset) -> list[str]:
     efficient, counts = mixes["efficient"].values, mixes["counts"].values
     front = np.flatnonzero(efficient)
-    spread = front[np.unique(np.linspace(0, len(front) - 1, MOST_ROWS - 3).astype(int))]
+    spread = evenly(front, MOST_ROWS - 3)
     pure = np.flatnonzero(np.count_nonzero(counts, axis=1) == 1)[:1]
     wanted = dict.fromkeys([*spread, *pure, *range(len(counts))])
     shown = sorted(list(wanted)[:MOST_ROWS])
@@ -119,10 +118,9 @@ def _mixes(mixes: xr.Dataset) -> list[str]:
             ]
         )
     search = "" if mixes["exhaustive"] else " (search not exhaustive)"
-    heading = (
-        f"{plural(int(mixes['processors']), 'processor')}: {len(front):,} efficient of "
-        f"{number(mixes['possible'])} possible{search}, {len(shown)} shown"
-    )
+    found = f"{len(front) + int(mixes['omitted']):,} efficient of {number(mixes['possible'])}"
+    count = plural(int(mixes["processors"]), "processor")
+    heading = f"{count}: {found} possible{search}, {len(shown)} shown"
     return [heading, *_table(rows, left=(0, 2, 3))]
 
 

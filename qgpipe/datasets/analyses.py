@@ -1,5 +1,6 @@
 """The results of the analyses. `_low` and `_high` bound an interval at the stated confidence."""
 
+from dataclasses import replace
 from enum import IntEnum
 
 from qgpipe.datasets.schema import COST, Schema, Variable
@@ -34,6 +35,15 @@ _VERSUS = Variable(("versus",), "name of the algorithm compared with", "str")
 _COST = Variable(("cost",), "cost", units=COST)
 _COMMON = {"confidence": "level of every interval", "instances": "number of instances"}
 
+_COMPARISON = {
+    "dominance": Variable(
+        _PAIR, "the algorithm against the other", "int8", flags=tuple(map(str, Dominance))
+    ),
+    "leads_first": Variable(_PAIR, "the first significant lead is the algorithm's", "bool"),
+    "crossings": Variable(_PAIR, "times that a significant lead changes hands", "int16"),
+    **_estimate("crossing", _PAIR, "cost from which the first leader trails; or NaN", COST),
+}
+
 DISTRIBUTIONS = Schema(
     "distributions",
     coords={"algorithm": _ALGORITHM, "versus": _VERSUS, "cost": _COST},
@@ -48,11 +58,7 @@ DISTRIBUTIONS = Schema(
         "solved": Variable(_EACH, "share of runs that finished, with any answer"),
         "undecided": Variable(_EACH, "share of runs that were cut off"),
         "crashed": Variable(_EACH, "share of runs that crashed"),
-        "dominance": Variable(
-            _PAIR, "the algorithm against the other", "int8", flags=tuple(map(str, Dominance))
-        ),
-        "leads_first": Variable(_PAIR, "the first significant lead is the algorithm's", "bool"),
-        **_estimate("crossing", _PAIR, "cost from which the first leader trails; or NaN", COST),
+        **{name: replace(variable, optional=True) for name, variable in _COMPARISON.items()},
         **_estimate("tail_index", _EACH, "a in P(X > x) ~ x^-a; NaN if the runs are too few"),
         "tail_start": Variable(_EACH, "cost above which the tail index is fitted", units=COST),
         "tail_share": Variable(_EACH, "P(X > tail_start)"),
@@ -96,6 +102,7 @@ PORTFOLIOS = Schema(
         **_estimate("speedup", _COUNT, "single_mean over the mean of the recommended mix"),
         "possible": Variable(_COUNT, "number of possible mixes"),
         "exhaustive": Variable(_COUNT, "every possible mix was evaluated", "bool"),
+        "omitted": Variable(_COUNT, "efficient mixes that were too many to keep", "int64"),
         "correlation": Variable(_PAIR, "correlation of mean costs across instances; or NaN"),
         "rank_correlation": Variable(_PAIR, "the same for their ranks (Spearman's)"),
         "fewest_runs": Variable(_EACH, "fewest runs on any instance", "int64"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,7 +11,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 
-from qgpipe.analysis.curves import Array
+from qgpipe.analysis.curves import Array, evenly
 from qgpipe.analysis.results import mix_label, mixes_of, number, percent, plural
 from qgpipe.analysis.sentences import cost_definition
 from qgpipe.plots.labels import label_points
@@ -23,6 +24,7 @@ from qgpipe.plots.style import (
     line_styles,
     panelled_figure,
     plain,
+    plain_log_ticks,
     tidy,
 )
 
@@ -47,7 +49,8 @@ def plot_frontier(
 def _draw(panel: SubFigure, mixes: xr.Dataset) -> Callable[[], None]:
     """Draw all but the labels, which must wait for the layout."""
     names = [str(name) for name in mixes["algorithm"].values]
-    points = np.column_stack([mixes["mean"].values, mixes["std"].values])
+    mean, std = mixes["mean"].values, mixes["std"].values
+    points = np.column_stack([mean, std])
     counts, efficient = mixes["counts"].values, mixes["efficient"].values
     labelled = _worth_a_label(mixes)
     labels, key, letters = _labels(mixes, labelled)
@@ -56,16 +59,17 @@ def _draw(panel: SubFigure, mixes: xr.Dataset) -> Callable[[], None]:
     palette = np.array([to_rgb(style["color"]) for style in line_styles(names).values()])
     blends = (counts @ palette / counts.sum(axis=1, keepdims=True)).clip(0, 1)
     is_coloured = len(names) <= len(COLOURS)
-    sizes = np.where(np.isin(np.arange(len(points)), labelled), 42, 10)
-    axes.scatter(*points.T, s=sizes, c=blends if is_coloured else MUTED, linewidths=0, zorder=3)
+    axes.scatter(mean, std, s=10, c=blends if is_coloured else MUTED, linewidths=0, zorder=2)
+    marked = blends[labelled] if is_coloured else COLOURS[0]
+    axes.scatter(mean[labelled], std[labelled], 48, marked, edgecolors="white", lw=0.5, zorder=3)
     axes.plot(*points[efficient].T, color=INK, linewidth=1, zorder=2)
-    ring = {"marker": "o", "markerfacecolor": "none", "color": INK, "linestyle": ""}
+    ring: dict[str, Any] = {"marker": "o", "markerfacecolor": "none", "color": INK, "linestyle": ""}
     axes.plot(*points[efficient].T, markersize=9 if efficient.sum() < 25 else 4, zorder=4, **ring)
     _intervals_and_scales(axes, mixes, labelled)
     unit = mixes["mean"].attrs["units"]
     axes.set(xlabel=plain(f"mean ({unit})"), ylabel=plain(f"standard deviation ({unit})"))
     caption(axes, _caption(mixes, key))
-    dots = {"marker": "o", "linestyle": ""}
+    dots: dict[str, Any] = {"marker": "o", "linestyle": ""}
     entries = [
         ("efficient", Line2D([], [], markersize=9, **ring)),
         (f"{percent(mixes.attrs['confidence'])} intervals", Line2D([], [], color=MUTED, lw=0.8)),
@@ -78,7 +82,8 @@ def _draw(panel: SubFigure, mixes: xr.Dataset) -> Callable[[], None]:
     texts, handles = zip(*entries, strict=True)
     columns = int(np.clip(7.2 / (0.6 + 0.07 * max(map(len, texts))), 1, 4))
     legend(panel, handles, texts, loc="outside lower center", ncols=columns)
-    return partial(label_points, axes, points[labelled], labels, efficient[labelled].tolist())
+    bold = efficient[labelled].tolist()
+    return partial(label_points, axes, points[labelled], labels, bold, points, points[efficient])
 
 
 def _worth_a_label(mixes: xr.Dataset) -> Array:
@@ -86,8 +91,7 @@ def _worth_a_label(mixes: xr.Dataset) -> Array:
     efficient, counts = mixes["efficient"].values, mixes["counts"].values
     if len(counts) <= ALL_LABELLED:
         return np.argsort(~efficient, kind="stable")
-    front = np.flatnonzero(efficient)
-    front = front[np.unique(np.linspace(0, len(front) - 1, MOST_EFFICIENT_LABELS).astype(int))]
+    front = evenly(np.flatnonzero(efficient), MOST_EFFICIENT_LABELS)
     pure = np.flatnonzero((np.count_nonzero(counts, axis=1) == 1) & ~efficient)
     return np.concatenate([front, pure if counts.shape[1] <= len(COLOURS) else pure[:1]])
 
@@ -109,7 +113,7 @@ def _labels(mixes: xr.Dataset, labelled: Array) -> tuple[list[str], str, dict[in
 
 def _intervals_and_scales(axes: Axes, mixes: xr.Dataset, labelled: Array) -> None:
     mean, std = mixes["mean"].values[labelled], mixes["std"].values[labelled]
-    bar = {"color": MUTED, "linewidth": 0.7, "alpha": 0.7, "zorder": 1}
+    bar: dict[str, Any] = {"color": MUTED, "linewidth": 0.7, "alpha": 0.7, "zorder": 1}
     for name, draw, other, set_scale, set_limits in (
         ("mean", axes.hlines, std, axes.set_xscale, axes.set_xlim),
         ("std", axes.vlines, mean, axes.set_yscale, axes.set_ylim),
@@ -123,6 +127,7 @@ def _intervals_and_scales(axes: Axes, mixes: xr.Dataset, labelled: Array) -> Non
             margin = (most / least) ** 0.1
             set_scale("log")
             set_limits(least / margin, most * margin)
+            plain_log_ticks(axes.xaxis if name == "mean" else axes.yaxis)
         else:
             margin = (most - least) * 0.12 or most * 0.1 or 1.0
             set_limits(max(least - margin, -margin / 3), most + margin)
@@ -132,7 +137,9 @@ def _caption(mixes: xr.Dataset, key: str) -> str:
     unsolved = mixes["unsolved"].values
     span = " to ".join(dict.fromkeys(number(u, 2) for u in (unsolved.min(), unsolved.max())))
     count = plural(int(mixes["processors"]), "processor")
-    shown = f"{len(unsolved):,} of {number(mixes['possible'])} mixes"
+    possible = number(mixes["possible"])
+    is_all = len(unsolved) == mixes["possible"]
+    shown = "every mix shown" if is_all else f"{len(unsolved):,} of {possible} mixes shown"
     search = "" if mixes["exhaustive"] else ", from a search that is not exhaustive"
     lines = [f"{count}; {cost_definition(mixes)}", f"P(X > H) = {span}; {shown}{search}", key]
     return "\n".join(filter(None, lines))

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure, SubFigure
 
-from qgpipe.analysis.curves import Array
+from qgpipe.analysis.curves import Array, evenly
 from qgpipe.analysis.results import mix_label, mixes_of, number, plural
 from qgpipe.plots.style import INK, MUTED, caption, legend, panelled_figure, plain, tidy
 
@@ -37,11 +37,10 @@ def _cheapest(mixes: xr.Dataset) -> Array:
 
 
 def _rows(mixes: xr.Dataset) -> Array:
-    ever, cheapest = mixes["ladder_efficient"].values.any(axis=1), np.unique(_cheapest(mixes))
+    ever, cheapest = mixes["ladder_efficient"].any("horizon").values, np.unique(_cheapest(mixes))
     rows = np.arange(len(ever)) if len(ever) <= 12 else np.flatnonzero(ever)
     if len(rows) > MOST_ROWS:
-        spread = np.linspace(0, len(rows) - 1, MOST_ROWS - len(cheapest)).astype(int)
-        rows = np.union1d(cheapest, rows[spread])
+        rows = np.union1d(cheapest, evenly(rows, MOST_ROWS - len(cheapest)))
     return rows[np.lexsort(mixes["counts"].values[rows].T[::-1])]
 
 
@@ -49,7 +48,10 @@ def _draw(panel: SubFigure, mixes: xr.Dataset, rows: Array, labels: list[str]) -
     axes = panel.subplots()
     tidy(axes)
     efficient, marks = mixes["ladder_efficient"].values, []
-    is_cheapest, ever = rows[:, None] == _cheapest(mixes), efficient.any(axis=1)
+    is_cheapest, ever = (
+        rows[:, None] == _cheapest(mixes),
+        mixes["ladder_efficient"].any("horizon").values,
+    )
     for chosen, marker, size, colour in (
         (is_cheapest, "*", 14, INK),
         (efficient[rows] & ~is_cheapest, "o", 8, INK),

@@ -1,34 +1,47 @@
 """Labels beside points, placed so that they cover neither each other nor the points."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 
 from qgpipe.analysis.curves import Array
-from qgpipe.plots.style import INK, MUTED, plain
+from qgpipe.plots.style import INK, plain
 
 _DISTANCES = (7, 14, 22, 32, 44, 58, 76, 100, 130, 170)  # in points
-_ANGLES = np.radians([-45, 135, 0, 180, -90, 90, 45, -135, -22, 158, -68, 112])
+_ANGLES = np.radians([0, -45, 135, 45, 180, -90, 90, -135, -22, 158, -68, 112, 22, -158])
+_CROWDED = 9  # points closer than this need a line to their label
 
 
-def label_points(axes: Axes, points: Array, labels: Sequence[str], bold: Sequence[bool]) -> None:
-    """Label points [point, 2]; the first get the best places. The layout must be final."""
-    scale = axes.figure.dpi / 72
-    pixels = axes.transData.transform(points)
+def label_points(
+    axes: Axes, points: Array, labels: Sequence[str], bold: Sequence[bool], dots: Array, path: Array
+) -> None:
+    """Label points [point, 2], the first in the best places. The layout must be final.
+
+    Where there is room, the labels also keep off the other `dots` and the line through `path`.
+    """
+    scale, to_pixels = axes.figure.dpi / 72, axes.transData.transform
+    pixels, corners = to_pixels(points), to_pixels(path)
+    line = np.linspace(corners[:-1], corners[1:], 40).reshape(-1, 2)
+    ink = np.vstack([to_pixels(dots), line])
     taken = [Bbox([pixel - 5 * scale, pixel + 5 * scale]) for pixel in pixels]
+
+    def badness(place: tuple[float, Bbox]) -> tuple[bool, int, float]:
+        distance, box = place
+        covers = ((ink > box.min) & (ink < box.max)).all(axis=1).any()
+        return not _is_inside(box, axes.bbox), box.count_overlaps(taken), distance + 40 * covers
+
     for point, pixel, label, is_bold in zip(points, pixels, labels, bold, strict=True):
-        font = {"fontsize": 8, "fontweight": "bold" if is_bold else "normal", "color": INK}
-        probe = axes.text(0, 0, plain(label), transform=None, **font)
-        size = probe.get_window_extent().size + 2 * scale
+        font: dict[str, Any] = {"size": 8, "weight": "bold" if is_bold else "normal", "color": INK}
+        probe = axes.text(point[0], point[1], plain(label), **font)
+        size = np.add(probe.get_window_extent().size, 2 * scale)
         probe.remove()
-        distance, box = min(
-            _places(pixel, size, scale),
-            key=lambda place: (not _is_inside(place[1], axes.bbox), place[1].count_overlaps(taken)),
-        )
+        is_crowded = (np.hypot(*(pixels - pixel).T) < _CROWDED * scale).sum() > 1
+        distance, box = min(_places(pixel, size, scale, _DISTANCES[2 * is_crowded :]), key=badness)
         taken.append(box)
-        leader = {"arrowstyle": "-", "color": MUTED, "linewidth": 0.5, "shrinkA": 0, "shrinkB": 4}
+        leader = {"arrowstyle": "-", "color": INK, "linewidth": 0.4, "shrinkA": 0, "shrinkB": 4}
         axes.annotate(
             plain(label),
             point,
@@ -42,9 +55,11 @@ def label_points(axes: Axes, points: Array, labels: Sequence[str], bold: Sequenc
         )
 
 
-def _places(pixel: Array, size: Array, scale: float) -> Iterator[tuple[float, Bbox]]:
+def _places(
+    pixel: Array, size: Array, scale: float, distances: Sequence[float]
+) -> Iterator[tuple[float, Bbox]]:
     """Boxes around the point, nearest first."""
-    for distance in _DISTANCES:
+    for distance in distances:
         for angle in _ANGLES:
             way = np.array([np.cos(angle), np.sin(angle)])
             centre = pixel + way * (distance + 1) * scale + way / np.abs(way).max() * size / 2
@@ -52,4 +67,4 @@ def _places(pixel: Array, size: Array, scale: float) -> Iterator[tuple[float, Bb
 
 
 def _is_inside(box: Bbox, frame: Bbox) -> bool:
-    return bool((box.min >= frame.min).all() and (box.max <= frame.max).all())
+    return frame.contains(*box.min) and frame.contains(*box.max)

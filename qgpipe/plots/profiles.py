@@ -4,11 +4,19 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from qgpipe.analysis.curves import Array
 from qgpipe.analysis.results import exact, number, percent, plural
-from qgpipe.plots.style import caption, cost_axis, keyed_figure, line_styles, plain, tidy
+from qgpipe.plots.style import (
+    caption,
+    cost_axis,
+    keyed_figure,
+    line_styles,
+    plain,
+    plain_log_ticks,
+    tidy,
+)
 
 MOST_BANDS = 8  # more would hide each other
 
@@ -27,7 +35,7 @@ def plot_profile(distributions: xr.Dataset, title: str = "") -> Figure:
             steps = costs, cdf[row], low[row], high[row]
             _band_and_line(axes, *steps, styles[name], len(names) <= MOST_BANDS)
         axes.set_xlabel(plain(f"cost ({distributions['cost'].attrs['units']})"))
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     whole.set_ylabel("runs finished")
     whole.set_ylim(0, 1.02)
     known = np.isfinite(cdf).any(axis=0)
@@ -36,7 +44,7 @@ def plot_profile(distributions: xr.Dataset, title: str = "") -> Figure:
     cost_axis(whole, costs[changes | ends] if (changes | ends).any() else costs[known])
     caption(whole, f"Whole profile. {_basis(distributions, 'pointwise bands')}")
     last = _end_of_start(costs, cdf)
-    start.set_xlim(0, last)
+    start.set_xlim(0, last + 0.99 if (costs == costs.round()).all() else last)
     start.set_ylim(0, min(1.02, 1.08 * np.nanmax(high[:, costs <= last], initial=0.05)))
     start.xaxis.set_major_locator(MaxNLocator(6, integer=bool(last >= 2), steps=[1, 2, 5, 10]))
     caption(start, "Its start")
@@ -59,6 +67,7 @@ def plot_tails(distributions: xr.Dataset, title: str = "") -> Figure:
     visible = costs[shown.any(axis=0)] if shown.any() else np.array([1.0, 10.0])
     axes.set_xlim(visible[0] / 1.2, visible[-1] * 1.2)
     axes.set_ylim(survival[shown].min(initial=0.5) / 2, 1.1)
+    plain_log_ticks(axes.yaxis)
     for name, one, row in zip(names, each, survival, strict=True):
         low, high = (1 - one[key].values[costs > 0] for key in ("cdf_high", "cdf_low"))
         bands = len(names) <= MOST_BANDS
@@ -92,7 +101,7 @@ def _basis(distributions: xr.Dataset, bands: str) -> str:
     each = (f"{exact(runs.min())} to " if np.ptp(runs) else "") + plural(runs.max(), "run")
     level = percent(distributions.attrs["confidence"])
     shown = f"; {level} {bands}" if len(runs) <= MOST_BANDS else ""
-    return f"{each} each on {plural(instances, 'instance')}{shown}"
+    return f"{each} an algorithm, {plural(instances, 'instance')}{shown}"
 
 
 def _tail_label(one: xr.Dataset) -> str:

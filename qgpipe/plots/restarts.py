@@ -16,6 +16,7 @@ from qgpipe.plots.style import (
     legend,
     line_styles,
     plain,
+    plain_log_ticks,
     tidy,
 )
 
@@ -66,5 +67,6 @@ def _fit_cost_scale(axes: Axes, restarts: xr.Dataset) -> None:
     if most > 8 * least:
         axes.set_yscale("log")
         axes.set_ylim(least / 1.5, most * 1.5)
+        plain_log_ticks(axes.yaxis)
     else:
         axes.set_ylim(0, most * 1.15)

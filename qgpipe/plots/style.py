@@ -9,11 +9,14 @@ from typing import Any
 from matplotlib import rc_context
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from qgpipe.analysis.curves import Array
+from qgpipe.analysis.results import number
 from qgpipe.errors import InputError
 from qgpipe.files import StrPath, replacing
 
@@ -34,28 +37,34 @@ def line_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     """The `color` and `linestyle` of each algorithm.
 
     A built-in strategy always has its own colour. Any other name has the colour that it hashes
-    to, or the next free one; when the colours run out they return with another dash.
+    to, or the next free one. Names that share a colour, as variants such as "a@luby:10" do and
+    as all must once the colours run out, differ in their dashes.
     """
-    names = [str(name) for name in names]
-    slots = {name: _BUILT_IN.index(name) for name in names if name in _BUILT_IN}
-    colours = len(COLOURS)
-    for name in sorted(set(names) - slots.keys()):
-        wish = zlib.crc32(name.encode(errors="replace"))
-        lap = len(slots) // colours * colours
-        choices = (lap + (wish + step) % colours for step in range(colours))
-        slots[name] = next(slot for slot in choices if slot not in slots.values())
-    return {
-        name: {
-            "color": COLOURS[slots[name] % colours],
-            "linestyle": DASHES[slots[name] // colours % len(DASHES)],
-        }
-        for name in names
-    }
+    families = {str(name): _family(str(name)) for name in names}
+    colours = {name: _BUILT_IN.index(name) for name in families.values() if name in _BUILT_IN}
+    for family in sorted(set(families.values()) - colours.keys()):
+        wish = zlib.crc32(family.encode(errors="replace"))
+        used = [colours.get(other) for other in families.values()]
+        choices = [(wish + step) % len(COLOURS) for step in range(len(COLOURS))]
+        colours[family] = min(choices, key=used.count)
+    styles, laps = {}, [0] * len(COLOURS)
+    for name in sorted(families, key=lambda name: (name not in _BUILT_IN, name)):
+        colour = colours[families[name]]
+        styles[name] = {"color": COLOURS[colour], "linestyle": DASHES[laps[colour] % len(DASHES)]}
+        laps[colour] += 1
+    return {name: styles[name] for name in families}
+
+
+def _family(name: str) -> str:
+    stem = name.partition("@")[0]
+    strategy = stem.partition("+")[0]
+    return strategy if strategy in _BUILT_IN else stem
 
 
 def plain(text: object) -> str:
     """Text that matplotlib prints as it is, and never reads as a formula."""
-    return str(text).replace("$", r"\$")
+    shown = "".join(c if c.isprintable() or c == "\n" else "\ufffd" for c in str(text))
+    return shown.replace("$", r"\$")
 
 
 def new_figure(width: float = 7.0, height: float = 4.6, title: str = "") -> Figure:
@@ -129,6 +138,15 @@ def cost_axis(axes: Axes, costs: Array) -> None:
         linear = 10 ** math.floor(math.log10(max(first, last / 1e7)))
         axes.set_xscale("symlog", linthresh=linear, linscale=0.4)
         axes.set_xlim(0, last * 1.1)
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """Where a log axis spans few decades, label 1, 2 and 5 in each as ordinary numbers."""
+    low, high = axis.get_view_interval()
+    if high < 500 * low and 1e-3 < low < high < 1e7:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(lambda value, _: number(value))
+        axis.set_minor_formatter(NullFormatter())
 
 
 def figure_format(path: StrPath) -> str:

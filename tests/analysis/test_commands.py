@@ -1,0 +1,96 @@
+import json
+
+import pytest
+from typer.testing import CliRunner
+
+from qgpipe.cli.main import app
+from qgpipe.errors import InputError
+from qgpipe.tables.options import HELP, flag
+
+
+def invoke(*arguments):
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result
+
+
+def as_json(*arguments):
+    return json.loads(invoke(*arguments, "--json").stdout, parse_constant=pytest.fail)
+
+
+@pytest.fixture
+def runs(tmp_path):
+    """`[b]a` costs 1 or more than 100; `steady` always costs 10."""
+    rows = ["instance,algorithm,run,cost,status"]
+    for run in range(40):
+        rows += [f"i,[b]a,{run},{'1,sat' if run % 2 else '100,cutoff'}", f"i,steady,{run},10,sat"]
+    (tmp_path / "runs.csv").write_text("\n".join(rows))
+    return tmp_path / "runs.csv"
+
+
+@pytest.mark.parametrize(
+    ("path", "options", "scores"),
+    [
+        ("aslib/CSP-2010", "--processors 1,2 --penalty 10", ["7201.556", "6344.251"]),
+        ("aslib/MIP-2016", "--processors 1,5 --penalty 10", ["3007.927", "281.518"]),
+        (
+            "satcomp2023/results_main_detailed.csv",
+            "--processors 1,2,3 --penalty 2 --cutoff 5000",
+            ["3274.01", "2434.72", "2138.96"],
+        ),
+    ],
+)
+def test_published_scores_to_their_last_digit(qgpipe, shared, path, options, scores):
+    done = qgpipe("portfolio", shared / "data/runs" / path, *options.split(), "--json")
+    digits = len(scores[0].partition(".")[2])
+    means = [result["efficient"][0]["mean"] for result in json.loads(done.stdout)["results"]]
+    assert [f"{mean:.{digits}f}" for mean in means] == scores
+
+
+def test_portfolio_json(runs):
+    answer = as_json("portfolio", runs, "--processors", "2", "--deadline", "5")
+    (result,) = answer["results"]
+    assert (answer["horizon"], result["processors"], result["exhaustive"]) == (100, 2, True)
+    mixed, steady = result["efficient"]
+    assert mixed["counts"] == {"[b]a": 1, "steady": 1} and steady["std"] == 0
+    values = [mixed[key] for key in ("mean", "std", "unsolved", "by_deadline")]
+    assert values == pytest.approx([5.5, 4.5, 0, 0.5])
+    assert result["speedup"] == pytest.approx(10 / 5.5)
+    assert result["others"][0]["quantiles"]["0.9"] is None
+
+
+def test_the_table_ends_in_a_recommendation_and_notes_go_to_stderr(runs, tmp_path):
+    done = invoke("portfolio", runs, "--processors", "2", "--plot", tmp_path / "new/frontier.png")
+    last = done.stdout.splitlines()[-1]
+    assert last.startswith("Recommendation: On 2 processors run 1 × [b]a + 1 × steady: mean 5.5")
+    assert "2 × steady, is 1.82" in last
+    assert "20 censored" in done.stderr and "censored" not in done.stdout
+    assert (tmp_path / "new/frontier.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_restarts_with_a_chosen_algorithm_and_schedule(runs):
+    options = ["--algorithms", "[B]A", "--overhead", "2", "--schedule", "fixed:3", "--unit", "s"]
+    (result,) = as_json("restarts", runs, *options)["results"]
+    assert (result["algorithm"], result["recommended"]) == ("[b]a", "fixed:1")
+    means = [result["policies"][policy]["mean"] for policy in ("none", "fixed", "fixed:3")]
+    assert means == pytest.approx([52.5, 6, 8])
+    assert "with restarts fixed:1" in invoke("restarts", runs, *options).stdout.splitlines()[-1]
+
+
+@pytest.mark.parametrize("command", ["portfolio", "restarts"])
+def test_every_table_option_is_offered(command):
+    assert all(flag(name) in invoke(command, "--help").stdout for name in HELP)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--processors two", "--processors: 'two' is not a number"),
+        ("--processors 2 --algorithms stedy", "did you mean 'steady'"),
+        ("--processors 2 --plot figure.doc", "ends in .png"),
+        ("--processors 2 --plot-kind tails", "needs --plot"),
+    ],
+)
+def test_bad_options_are_named(runs, options, message):
+    with pytest.raises(InputError, match=message):
+        invoke("portfolio", runs, *options.split())

@@ -1,0 +1,86 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+from matplotlib.text import Annotation, Text
+
+from qgpipe.analysis import sentences
+from qgpipe.analysis.distributions import distributions
+from qgpipe.analysis.portfolios import portfolio
+from qgpipe.analysis.restarts import restarts
+from qgpipe.cli.advice_text import portfolio_text, restarts_text
+from qgpipe.errors import InputError
+from qgpipe.plots.frontier import plot_frontier
+from qgpipe.plots.horizons import plot_horizons
+from qgpipe.plots.profiles import plot_profile, plot_tails
+from qgpipe.plots.restarts import plot_restarts
+from qgpipe.plots.style import line_styles, new_figure, save_figure
+
+
+def all_figures(runs):
+    profiles, mixes, schedules = distributions(runs), portfolio(runs, 2), restarts(runs)
+    figures = [plot_profile(profiles), plot_tails(profiles), plot_restarts(schedules)]
+    figures += [plot_frontier(mixes, 2), plot_horizons(mixes, 2)]
+    for figure in figures:
+        figure.draw_without_rendering()
+    return figures, portfolio_text(mixes, profiles) + restarts_text(schedules, profiles)
+
+
+def test_names_stay_text(table, rng):
+    names = ["$x_1$", "_a", r"$\nosuch$"]
+    figures, _ = all_figures(table({name: rng.pareto(1, 50) for name in names}, 20))
+    for figure in figures:
+        shown = " ".join(text.get_text() for text in figure.findobj(Text))
+        assert all(name.replace("$", r"\$") in shown for name in names)
+
+
+@pytest.mark.parametrize(
+    ("costs", "cutoff", "words"),
+    [
+        ([0, 0, 0], 10, "mean 0"),
+        ([[50], [60]], 10, "no mix finishes"),
+        ([np.inf, np.inf], 10, "No run finishes"),
+        ([7], 10, "as deterministic"),
+        ([0, 3], 0, "H = 0"),
+    ],
+)
+def test_degenerate_runs_still_give_advice_and_figures(table, costs, cutoff, words):
+    figures, text = all_figures(table({"a": costs, "b": costs}, cutoff, counted=True))
+    assert words in text and "nan" not in text
+    assert all(np.isfinite(axes.get_xlim()).all() for figure in figures for axes in figure.axes)
+
+
+def test_every_point_of_a_frontier_has_a_label_of_its_own(table, rng):
+    costs = {"a": np.floor(2 * rng.pareto(0.3, 2000)), "b": np.floor(9 * rng.pareto(1, 2000))}
+    result = portfolio(table(costs, 10**6, counted=True), 20, resamples=20)
+    figure = plot_frontier(result, 20)
+    figure.draw_without_rendering()
+    labels = figure.findobj(Annotation)
+    assert {label.get_text() for label in labels} == {f"{n}+{20 - n}" for n in range(21)}
+    boxes = [Text.get_window_extent(label) for label in labels]
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+    assert sentences.cost_definition(result) in figure.axes[0].get_title("left")
+
+
+def test_a_strategy_keeps_its_colour_and_no_two_names_look_alike():
+    variants = ["brelaz-s@fixed:1", "brelaz-s+alldifferent", "brelaz-s"]
+    styles = line_styles([*variants, *(f"solver {number}" for number in range(40))])
+    alone = line_styles(["brelaz-s"])["brelaz-s"]
+    assert styles["brelaz-s"] == alone
+    assert {styles[name]["color"] for name in variants} == {alone["color"]}
+    assert len({tuple(style.values()) for style in styles.values()}) == len(styles)
+
+
+@pytest.mark.parametrize("suffix", ["png", "pdf", "svg"])
+def test_a_figure_gives_the_same_bytes_at_any_time(tmp_path, monkeypatch, suffix):
+    paths = [tmp_path / f"{epoch}.{suffix}" for epoch in (0, 10**9)]
+    for path in paths:
+        monkeypatch.setenv("SOURCE_DATE_EPOCH", path.stem)
+        save_figure(new_figure(1, 1, "title"), path)
+    assert paths[0].read_bytes() == paths[1].read_bytes()
+
+
+def test_an_unknown_format_leaves_no_file(tmp_path):
+    with pytest.raises(InputError, match=r"\.png"):
+        save_figure(new_figure(), tmp_path / "figure.doc")
+    assert list(tmp_path.iterdir()) == []

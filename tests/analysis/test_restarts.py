@@ -1,0 +1,134 @@
+import numpy as np
+import pytest
+
+from qgpipe.analysis.portfolios import portfolio
+from qgpipe.analysis.predictions import predict_mix, predict_restarts
+from qgpipe.analysis.restarts import restarts
+from qgpipe.analysis.results import mix_counts
+from qgpipe.analysis.sentences import restart_recommendation, restart_warnings
+from qgpipe.datasets.analyses import RESTARTS
+from qgpipe.datasets.storage import load, save
+from qgpipe.errors import InputError
+from qgpipe.schedules import Schedule
+
+SCHEDULES = ["fixed:2", "luby:1", "luby:1.5", "geometric:1:1.5"]
+
+
+def attempt_by_attempt(costs, schedule, counted, overhead, horizon):
+    """The values of min(total cost, horizon) and their chances."""
+    values, chances, clock, reach = [], [], 0.0, 1.0
+    for cutoff in Schedule.parse(schedule).cutoffs():
+        cutoff = np.floor(cutoff) if counted else cutoff
+        finished = [cost for cost in costs if cost <= cutoff]
+        values += [clock + overhead + cost for cost in finished]
+        chances += [reach / len(costs)] * len(finished)
+        clock, reach = clock + overhead + cutoff + counted, reach * (1 - len(finished) / len(costs))
+        if clock > horizon:
+            break
+    return np.minimum([*values, horizon], horizon), np.array([*chances, reach])
+
+
+@pytest.mark.parametrize("schedule", SCHEDULES)
+@pytest.mark.parametrize("counted", [False, True])
+@pytest.mark.parametrize("overhead", [0, 2.5])
+@pytest.mark.parametrize("costs", [[[0, 2, 7, 90, np.inf]], [[1, 2, 3, 90], [5, 6, 90, 90]]])
+def test_schedules_equal_a_sum_over_attempts(table, costs, schedule, counted, overhead):
+    runs = table({"a": costs}, 40, counted)
+    each = [attempt_by_attempt(row, schedule, counted, overhead, 37) for row in costs]
+    mean = np.mean([values @ chances for values, chances in each])
+    predicted = predict_restarts(runs, "a", Schedule.parse(schedule), 37, overhead=overhead)
+    assert predicted.mean == pytest.approx(mean)
+    options = {"restarted": schedule, "overhead": overhead, "horizon": 37, "resamples": 20}
+    result = portfolio(runs, 2, **options)
+    pair = np.mean([p @ np.minimum.outer(values, values) @ p for values, p in each])
+    assert result["mean"].values[result["counts"][:, 1] == 2] == pytest.approx([pair])
+
+
+@pytest.mark.parametrize("schedule", SCHEDULES)
+def test_endless_schedules_equal_simulation(table, rng, schedule):
+    costs = np.floor(4 * rng.pareto(0.6, 200))
+    total, running = np.zeros(50_000), np.arange(50_000)
+    for cutoff in map(np.floor, Schedule.parse(schedule).cutoffs()):
+        drawn = rng.choice(costs, len(running))
+        total[running] += 3 + np.minimum(drawn, cutoff + 1)
+        if len(running := running[drawn > cutoff]) == 0:
+            break
+    result = restarts(table({"a": costs}, 1000, True), overhead=3, schedules=[schedule])
+    error = 4 * total.std() / np.sqrt(len(total))
+    assert result["mean"].sel(policy=schedule).item() == pytest.approx(total.mean(), abs=error)
+
+
+@pytest.mark.parametrize(("counted", "expected"), [(True, 3), (False, 2)])
+def test_a_failed_attempt_costs_one_more_only_in_backtracks(table, counted, expected):
+    result = restarts(table({"a": [1, 100] * 50}, counted=counted))
+    assert result["expected"].sel(cutoff=1).item() == pytest.approx(expected)
+    assert restart_recommendation(result).startswith("Run a with restarts fixed:1:")
+
+
+def test_pareto_costs_have_their_closed_form_and_best_cutoff(table):
+    result = restarts(table({"a": ((np.arange(50_000) + 0.5) / 50_000) ** -2}, 1e4), overhead=2)
+    one = result.isel(algorithm=0).sel(cutoff=slice(1.1, None))
+    root = np.sqrt(one["cutoff"].values)
+    assert one["expected"].values == pytest.approx((2 * root + 1) / (1 - 1 / root), rel=1e-3)
+    best = (1 + np.sqrt(1.5)) ** 2
+    assert one["best_cutoff"] == pytest.approx(best, rel=0.1)
+    assert one["best_cutoff_low"] <= best <= one["best_cutoff_high"]
+
+
+def test_a_lucky_low_cutoff_does_not_make_exponential_costs_worth_restarting(table, rng):
+    result = restarts(
+        table({f"a{n}": rng.exponential(size=1000) for n in range(30)}), resamples=200
+    )
+    assert result["expected"].min("cutoff").median() < 0.85  # the trap is there
+    assert result["mean"].sel(policy="fixed").median() == pytest.approx(1, abs=0.03)
+    assert (result["recommended"] != "none").sum() <= 2
+
+
+def test_each_instance_is_restarted_by_itself(table):
+    result = restarts(table({"a": [[1, 1, 1, 9], [2, 9, 9, 9]]})).sel(algorithm="a")
+    assert result["expected"].values == pytest.approx([np.inf, (5 / 3 + 8) / 2, (3 + 29 / 4) / 2])
+    assert result["stuck"].values == pytest.approx([0.5, 0, 0])
+
+
+def test_an_instance_that_is_never_solved_caps_the_costs(table):
+    result = restarts(table({"a": [[1, 99], [99, 99]]}, cutoff=50))
+    assert result["expected"].sel(cutoff=1).item() == pytest.approx((2 + 50) / 2)
+    assert any("capped at 50" in warning for warning in restart_warnings(result))
+
+
+def test_the_best_restarts_join_a_portfolio_and_beat_the_plain_algorithm(table):
+    runs = table({"a": [1, 500] * 100}, cutoff=100)
+    result = portfolio(runs, 2, restarted=["best"])
+    assert mix_counts(result, 0) == {"a": 0, "a@fixed:1": 2}
+    assert result["speedup"][0] == pytest.approx((0.75 + 25) / (4 / 3))
+    assert predict_mix(runs, {"a@fixed:1": 2}, 100).mean == pytest.approx(4 / 3)
+
+
+def test_predicted_intervals_cover_about_as_often_as_they_say(table, rng):
+    covered, schedule = [], Schedule.parse("luby:0.2")
+    for seed in range(120):
+        runs = table({"a": rng.exponential(size=500)}, cutoff=3)
+        _, low, high = predict_restarts(runs, "a", schedule, 3, resamples=200, seed=seed)
+        covered.append(low <= 1 - np.exp(-3) <= high)
+    assert 0.9 <= np.mean(covered) < 1
+
+
+def test_the_result_survives_storage(table, tmp_path):
+    result = restarts(table({"a": [1, 2, 30], "b": [0, 0, 4]}, cutoff=10), schedules=["luby:2"])
+    save(result, tmp_path / "result.nc")
+    assert load(tmp_path / "result.nc", RESTARTS).identical(result)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"overhead": -1}, "overhead"),
+        ({"schedules": ["fixed:21"]}, "within the horizon"),
+        ({"schedules": ["lubby:2"]}, "did you mean 'luby'"),
+        ({"schedules": ["geometric:1:1.000001"]}, "too slowly"),
+        ({"horizon": 30}, "past what is known"),
+    ],
+)
+def test_bad_input_is_named(table, options, message):
+    with pytest.raises(InputError, match=message):
+        restarts(table({"a": [1, 50]}, cutoff=20), **options)
