@@ -19,12 +19,12 @@ output: results
 # `paper_figures` names the figures and claims that an experiment stands for; leave it out of yours.
 experiments:
   # The cost peak and the phase transition. The figures show the first strategy, which is the
-  # authors'; the second decides the instances that it leaves open.
+  # authors'; the second, with stronger propagation and restarts, decides what it leaves open.
   - name: phase-transition
     orders: [11, 12, 13, 14, 15]
     fills: [0, 0.1, 0.2, 0.25, 0.3, 0.34, 0.38, 0.4, 0.42, 0.44, 0.46, 0.48, 0.5, 0.55, 0.6]
     instances: 1000
-    strategies: [first-fail-min, brelaz-r+luby:100]
+    strategies: [first-fail-min, brelaz-r+channelled+geometric:20:1.3]
     runs: 1
     cutoff: 1e4
     paper_figures: [1, 2]

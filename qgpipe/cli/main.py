@@ -1,5 +1,7 @@
 """The `qgpipe` command."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -37,6 +39,9 @@ def _options(
 
 
 def main() -> None:
+    # Collecting garbage while numba and xarray load, and again at exit, costs most of a second.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="qgpipe")
     except InputError as error:

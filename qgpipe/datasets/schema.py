@@ -34,7 +34,7 @@ class Schema:
 
     def build(
         self,
-        values: Mapping[str, ArrayLike],
+        values: Mapping[str, Any],
         *,
         unit: str = "1",
         parameters: Mapping[str, Any] | None = None,

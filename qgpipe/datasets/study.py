@@ -24,7 +24,12 @@ CELLS = Schema(
         "proven_unsat": Variable(_CELL, "share of instances that some run proved to have none"),
         "open": Variable(_CELL, "share of instances for which no run gave either answer"),
     },
-    attrs=DISTRIBUTIONS.attrs | {"instances": "number of instances in each cell"},
+    attrs={
+        **DISTRIBUTIONS.attrs,
+        "instances": "number of instances in each cell",
+        "description": "the runs behind the dataset, in words",
+        "warnings": "signs that a solver is not set up as it should be, one a line",
+    },
 )
 
 _PLAN = ("plan",)

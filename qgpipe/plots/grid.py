@@ -1,12 +1,14 @@
 """A grid of orders and fills: the median cost, and the phase transition."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -18,12 +20,13 @@ from qgpipe.plots.style import INK, caption, legend, new_figure, tidy
 Published = Mapping[int, Mapping[float, float]]
 
 _PANELS_ACROSS = 3
-_OPEN_CIRCLE: dict[str, Any] = {
+_OPEN: dict[str, Any] = {
     "linestyle": "none",
     "marker": "o",
     "markerfacecolor": "white",
     "markersize": 5,
 }
+_MARKERS = "osDvP"
 _AXIS_NAMES = {"fill": "fill (share of cells with a clue)", "order": "order"}
 _PALE, _DARK = "#DADADA", "#8A8A8A"
 
@@ -69,42 +72,57 @@ def plot_median_cost(
     names = cells["algorithm"].values.tolist()
     unit = cells["median"].attrs["units"]
     x, lines = _lines(cells)
-    colours = colormaps["viridis"](np.linspace(0.85, 0, len(lines) + 1)[-len(lines) :])
+    # Orders are a sequence, and keep clear of the colours that stand for strategies.
+    colours = colormaps["viridis"](np.linspace(0, 0.8, len(lines))[::-1])
+    styles = [{"color": c, "marker": m} for c, m in zip(colours, cycle(_MARKERS), strict=False)]
     figure = new_figure(*_size(len(names)), title)
-    points = {order: (published or {}).get(order or 0, {}) for _, order, _ in lines}
-    for name, axes in zip(
-        names, _panels(figure, len(names), x, f"median cost ({unit})"), strict=True
-    ):
-        for (_, order, line), colour in zip(lines, colours, strict=True):
-            _draw_medians(axes, line[x].values, line.sel(algorithm=name), colour)
-            axes.plot(
-                list(points[order]), list(points[order].values()), color=colour, **_OPEN_CIRCLE
-            )
+    points = [(published or {}).get(order or 0, {}) for _, order, _ in lines]
+    panels = _panels(figure, len(names), x, f"median cost ({unit})")
+    for name, axes in zip(names, panels, strict=True):
+        for (_, _, line), style, theirs in zip(lines, styles, points, strict=True):
+            _draw_medians(axes, line[x].values, line.sel(algorithm=name), style)
+            axes.plot(list(theirs), list(theirs.values()), **_OPEN | style)
         caption(axes, f"{name}, {cells.attrs['instances']:,} instances a point")
-        if unit == "backtracks":
-            axes.set_yscale("symlog", linthresh=1, linscale=0.4)
-        else:
-            axes.set_yscale("log")
-    if unit == "backtracks":
-        axes.set_ylim(-0.15, max(10, 1.5 * axes.dataLim.ymax))
-    keys = {name: Line2D([], [], color=c) for (name, _, _), c in zip(lines, colours, strict=True)}
+        axes.set_yscale("symlog", linthresh=_smallest_step(cells), linscale=0.4)
+    axes.set_ylim(-0.15 * _smallest_step(cells), 1.5 * _largest_median(cells, points))
+    keys = {
+        name: Line2D([], [], markersize=4, **style)
+        for (name, _, _), style in zip(lines, styles, strict=True)
+    }
     if cells["median_is_bound"].any():
         keys["lower bound"] = Line2D([], [], color=INK, linestyle="none", marker="^")
-    if any(points.values()):
-        keys["published"] = Line2D([], [], color=INK, **_OPEN_CIRCLE)
-    legend(
-        figure, list(keys.values()), list(keys), loc="outside lower center", ncols=min(len(keys), 6)
-    )
+    if any(points):
+        keys["published"] = Line2D([], [], color=INK, **_OPEN)
+    _key(figure, keys, columns=6)
     return figure
 
 
-def _draw_medians(axes: Axes, x: Any, line: xr.Dataset, colour: Any) -> None:
-    median, is_bound = line["median"].values, line["median_is_bound"].values
-    # An interval that is open above is drawn as far as anything is known.
-    high = np.minimum(line["median_high"], np.minimum(line["known"], line["cost"].max()))
-    axes.fill_between(x, line["median_low"], high, color=colour, alpha=0.2, linewidth=0)
-    axes.plot(x, median, color=colour, marker=".", markevery=(~is_bound).tolist())
+def _smallest_step(cells: xr.Dataset) -> float:
+    """Where the logarithmic axis turns linear, so that a median of 0 shows."""
+    medians = cells["median"].values
+    return 10 ** math.floor(math.log10(medians[medians > 0].min(initial=1)))
+
+
+def _largest_median(cells: xr.Dataset, published: Sequence[Mapping[float, float]]) -> float:
+    theirs = [value for points in published for value in points.values()]
+    return max(_upper_limits(cells).max().item(), 5 * _smallest_step(cells), *theirs)
+
+
+def _upper_limits(cells: xr.Dataset) -> xr.DataArray:
+    """An interval that is open above is drawn as far as anything is known."""
+    return cells["median_high"].clip(max=cells["known"].clip(max=cells["cost"].max().item()))
+
+
+def _draw_medians(axes: Axes, x: Any, line: xr.Dataset, style: dict[str, Any]) -> None:
+    median, is_bound, colour = line["median"].values, line["median_is_bound"].values, style["color"]
+    axes.fill_between(x, line["median_low"], _upper_limits(line), color=colour, alpha=0.15, lw=0)
+    axes.plot(x, median, markersize=4, markevery=(~is_bound).tolist(), **style)
     axes.plot(x[is_bound], median[is_bound], color=colour, linestyle="none", marker="^")
+
+
+def _key(figure: Figure, keys: Mapping[str, Artist], columns: int) -> None:
+    place = {"loc": "outside lower center", "ncols": min(len(keys), columns)}
+    legend(figure, list(keys.values()), list(keys), **place)
 
 
 def plot_phase_transition(
@@ -129,15 +147,9 @@ def plot_phase_transition(
         reach = line["fill"].max().item() + 0.03
         points = {f: y for f, y in (published or {}).get(order or 0, {}).items() if f <= reach}
         if points:
-            axes.plot(list(points), list(points.values()), color=INK, **_OPEN_CIRCLE)
-            keys["published"] = Line2D([], [], color=INK, **_OPEN_CIRCLE)
+            axes.plot(list(points), list(points.values()), color=INK, **_OPEN)
+            keys["published"] = Line2D([], [], color=INK, **_OPEN)
         axes.set_ylim(-0.04, 1.04)
         caption(axes, f"{name}, {cells.attrs['instances']:,} instances a point")
-    legend(
-        figure,
-        list(keys.values()),
-        list(keys),
-        loc="outside lower center",
-        ncols=2 if len(lines) < 3 else 4,
-    )
+    _key(figure, keys, columns=2 if len(lines) < _PANELS_ACROSS else 4)
     return figure

@@ -2,9 +2,9 @@
 
 CAPTIONS = {
     "cost": (
-        "The median cost over all runs of each grid cell, with its confidence band. A triangle is "
-        "a lower bound: more than half of the runs were cut off. The hardest instances lie at the "
-        "peak."
+        "The median cost over all runs of each grid cell, with its confidence band. An upward "
+        "triangle is a lower bound: more than half of the runs were cut off. The hardest "
+        "instances lie at the peak."
     ),
     "phase": (
         "The line is the share of instances proven to have no completion. The dark band above it "
@@ -47,7 +47,7 @@ CAPTIONS = {
     ),
 }
 
-_PUBLISHED = " Open circles are the points that Gomes & Selman published."
+_PUBLISHED = " Open markers are the points that Gomes & Selman published."
 _PAPER_NOTES = {
     1: f"{_PUBLISHED} Their plot is logarithmic, so its 1 may stand for 0.",
     2: f"{_PUBLISHED} They seem to count a run that was cut off as unsolvable.",

@@ -102,12 +102,14 @@ def few_clues(instances: xr.Dataset, empty: xr.Dataset | None) -> Iterator[Claim
         _CROSSING,
     )
     for algorithm, versus in _CHAIN:
+        crosses = _pair(instances, "dominance", algorithm, versus) == Dominance.CROSSES
         yield over_instances(
             f"{algorithm}-dominates-{versus}-fill-10",
             4,
             f"With 10% clues {algorithm} still dominates {versus}",
             _dominates(instances, algorithm, versus).tolist(),
             "significantly ahead somewhere and behind nowhere",
+            f"; the curves cross on {crosses.sum()}",
         )
     if empty is not None and _is_overtaken(empty):
         before = _pair(empty, "crossing", BOLD, STEADY)

@@ -39,9 +39,10 @@ def cost_peak(cells: xr.Dataset) -> Iterator[Claim]:
         "cost-peak",
         1,
         "The median cost peaks at about 42% fill, whatever the order",
-        f"peak at fill {_spelled(peaks)}",
+        f"the fill of the peak at {_spelled(peaks)}",
         graded(all(near), any(near)),
-        f"within {_NEAR} of {CRITICAL_FILL} at every order; partly: at some. The interval spans "
+        f"within {_NEAR} of {CRITICAL_FILL} at every order; partly: at some. The value is for "
+        "the lowest order; an interval spans "
         "the grid's fills whose median cannot be told from the highest",
         *next(iter(peaks.values())),
     )
@@ -68,7 +69,7 @@ def phase_transition(cells: xr.Dataset) -> Iterator[Claim]:
         "phase-transition",
         2,
         "Instances turn from satisfiable to unsatisfiable at about 42% fill",
-        f"half are unsatisfiable at fill {_spelled(halfway)}",
+        f"the fill where half are unsatisfiable at {_spelled(halfway)}",
         graded(all(is_complete) and all(near), any(is_complete)),
         f"at every order, {_ALMOST:.0%} satisfiable at the lowest fill, as many unsatisfiable "
         f"at the highest, and halfway within {_NEAR} of {CRITICAL_FILL}; partly: such a change "

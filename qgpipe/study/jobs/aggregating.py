@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from qgpipe.analysis.distributions import cost_grid, distributions
 from qgpipe.datasets.study import CELLS
 from qgpipe.status import Status
+from qgpipe.study.jobs.gathering import solver_warnings
 from qgpipe.study.plan.cells import WHOLE, cell_name
+from qgpipe.tables.reading import describe_runs
 
 _MOST_POINTS, _FEWEST_POINTS = 2000, 200
 _POINTS_OF_ALL_CELLS = 50_000
@@ -63,4 +65,6 @@ def _aggregate(runs: xr.Dataset, members: Members) -> xr.Dataset:
         parameters=json.loads(runs.attrs["parameters"]),
         confidence=parts[0].attrs["confidence"],
         instances=parts[0].attrs["instances"],
+        description=describe_runs(runs),
+        warnings="\n".join(solver_warnings(runs)),
     )

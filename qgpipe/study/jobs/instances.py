@@ -72,7 +72,7 @@ def _draw(settings: dict[str, Any], clues: int, threads: int) -> tuple[Cells, In
 def _selected(cells: Cells, settings: dict[str, Any], threads: int) -> Indices:
     """The positions of the squares that are hard enough and have the wanted answer."""
     from qgpipe.search.sampling import instance_keys, run_batch
-    from qgpipe.search.strategies import BEST_SEARCH, Search
+    from qgpipe.search.strategies import QUICK_SEARCH, Search
 
     def statuses(search: Search, runs: Indices, cutoff: int) -> NDArray[np.int8]:
         squares, seed = cells[kept], settings["seed"]
@@ -85,7 +85,7 @@ def _selected(cells: Cells, settings: dict[str, Any], threads: int) -> Indices:
         probes = np.hstack([statuses(Search(name), _PROBE_RUNS, cutoff) for name in _PROBES])
         kept = kept[(probes == Status.CUTOFF).mean(axis=1) > 0.5]
     if settings["keep"] != "all" and len(kept):
-        answers = statuses(BEST_SEARCH, _PROBE_RUNS[:1], _DECIDING_CUTOFF)[:, 0]
+        answers = statuses(QUICK_SEARCH, _PROBE_RUNS[:1], _DECIDING_CUTOFF)[:, 0]
         kept = kept[answers == Status[settings["keep"].upper()]]
     return kept
 

@@ -1,0 +1,27 @@
+# Which mix of two SAT solvers and our own search completes hard squares soonest?
+# Needs Debian's packages: apt-get install cadical minisat. Run `qgpipe run` in this folder.
+seed: 1
+
+# Both solvers ignore their seed unless they are told to use randomness.
+solvers:
+  - name: cadical
+    command: cadical -q -n --seed={seed} --shuffle=1 --shufflerandom=1 {instance}
+    format: cnf
+    time_limit: 2
+  - name: minisat
+    command: minisat -verb=0 -rnd-init -rnd-freq=0.01 -rnd-seed={seed} {instance}
+    format: cnf
+    time_limit: 2
+
+experiments:
+  - name: hard-squares
+    model: qwh
+    orders: [30]
+    fills: [0.63]
+    instances: 5
+    strategies: [cadical, minisat, brelaz-r+alldifferent]
+    runs: 40
+    # Our own strategy is costed in CPU seconds too, so that it can mix with the other two.
+    unit: seconds
+    cutoff: 2
+    processors: [2, 8]

@@ -1,0 +1,1 @@
+"""results/report.html: one file that needs no network."""

@@ -1,0 +1,91 @@
+import io
+
+import numpy as np
+import pytest
+
+import qgpipe
+from qgpipe.analysis.predictions import predict_mix, predict_restarts
+from qgpipe.errors import InputError
+from qgpipe.schedules import Schedule
+from qgpipe.search.sampling import run_batch
+from qgpipe.search.strategies import Search
+from qgpipe.study.jobs.instances import make_instances
+from qgpipe.study.jobs.practice import Trials
+from qgpipe.study.jobs.sampling import sample_chunk, squares_and_keys
+from qgpipe.study.jobs.timing import fit_time
+
+
+def instances(order, clues, count, **selection):
+    settings = {"model": "qcp", "seed": 0, "keep": "all", "min_backtracks": 0, **selection}
+    grid = {"order": order, "fills": [clues / order**2], "clues": [clues], "count": count}
+    return make_instances(settings | grid, threads=1)
+
+
+def costs(squares, start, stop):
+    settings = {"search": "brelaz-r", "unit": "backtracks", "cutoff": 100, "seed": 0}
+    chunk = sample_chunk(squares, settings | {"start": start, "stop": stop}, 1, io.StringIO())
+    return chunk["cost"].values.tolist()
+
+
+@pytest.mark.parametrize("size", [1, 2, 5, 7, 13])
+def test_chunks_of_any_size_hold_the_same_runs(size):
+    squares = instances(12, 30, 5)
+    pieces = [costs(squares, start, min(start + size, 30)) for start in range(0, 30, size)]
+    assert [cost for piece in pieces for cost in piece] == costs(squares, 0, 30)
+
+
+def test_equal_squares_get_independent_runs():
+    assert len(set(costs(instances(20, 0, 50), 0, 50))) > 5
+
+
+@pytest.mark.parametrize("keep", ["sat", "unsat"])
+def test_selection_keeps_the_first_squares_with_that_answer(keep):
+    answers = [
+        qgpipe.solve(qgpipe.generate(8, 0.5, index=i), "first-fail").status for i in range(80)
+    ]
+    wanted = [index for index, answer in enumerate(answers) if answer == keep]
+    assert instances(8, 32, 5, keep=keep)["draw"].values.tolist() == wanted[:5]
+
+
+def test_a_selection_that_nothing_meets_names_the_remedy():
+    with pytest.raises(InputError, match=r"only 0 of 10,000 squares .* move the fill"):
+        instances(4, 0, 1, keep="unsat")
+
+
+def test_a_trial_costs_the_least_of_its_members_full_runs():
+    empty = instances(20, 0, 1)
+    members = [Search("brelaz-s"), Search("brelaz-r")]
+    observed = Trials([empty], {"trials": 400, "seed": 0}, 1).observe(members, 2000)
+    runs = 2**62 + np.arange(800).reshape(2, 400)
+    full = [
+        run_batch(*squares_and_keys(empty), search, own, 2000, seed=0).cost[0]
+        for search, own in zip(members, runs, strict=True)
+    ]
+    assert observed.mean == np.minimum(*full).mean()
+
+
+def test_predicted_means_fall_inside_the_observed_intervals_at_the_stated_rate():
+    runs = qgpipe.sample([qgpipe.generate(12, 0)], ["brelaz-s", "r-brelaz-r"], 100_000, 5)
+    plans = [
+        (
+            [Search("brelaz-s"), Search("r-brelaz-r")],
+            predict_mix(runs, {"brelaz-s": 1, "r-brelaz-r": 1}, 5),
+        ),
+        (
+            [Search("brelaz-s", restarts="luby:1")],
+            predict_restarts(runs, "brelaz-s", Schedule.parse("luby:1"), 5),
+        ),
+    ]
+    trials = Trials([instances(12, 0, 1)], {"trials": 500, "seed": 0}, 1)
+    for members, predicted in plans:
+        observed = [trials.observe(members, 5) for _ in range(200)]
+        inside = np.mean([each.low <= predicted.mean <= each.high for each in observed])
+        assert 0.95 - 3.3 * np.sqrt(0.95 * 0.05 / 200) < inside < 1
+
+
+def test_the_time_fit_recovers_a_start_and_a_rate():
+    backtracks = np.array([0, 10, 99, 101, 10_000])
+    fit = fit_time(backtracks, 1e-4 + 1e-6 * backtracks)
+    assert fit["start_seconds"] == pytest.approx(1e-4)
+    assert fit["backtrack_seconds"] == pytest.approx(1e-6)
+    assert fit["proportional"] == 2 / 5

@@ -1,0 +1,96 @@
+"""The workflow on a user's own table, squares and solvers."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+import yaml
+
+import qgpipe
+from qgpipe.status import Status
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+HOSTILE = "</script><img src=x onerror=alert(1)> $x_1$"
+needs_solvers = pytest.mark.skipif(
+    not (shutil.which("cadical") and shutil.which("minisat")),
+    reason="needs real solvers: apt-get install cadical minisat",
+)
+
+
+def write_config(folder, *experiments, **keys):
+    (folder / "config.yaml").write_text(yaml.safe_dump({"experiments": list(experiments), **keys}))
+
+
+def test_a_table_goes_from_runs_to_report_and_its_names_stay_text(snakemake, tmp_path, open_page):
+    rows = [f"i,{HOSTILE},{run},{cost}" for run, cost in enumerate([1, 1, 1, "TIMEOUT"])]
+    rows += [f"i,_steady,{run},10" for run in range(4)]
+    (tmp_path / "my runs.csv").write_text("\n".join(["instance,solver,seed,time", *rows]))
+    table = {"runs_file": "my runs.csv", "table": {"cutoff": 100}}
+    write_config(tmp_path, {"name": "mine", **table, "processors": [2]})
+    snakemake(tmp_path)
+
+    mixes = xr.load_dataset(tmp_path / "results/portfolios/mine/all.nc")
+    np.testing.assert_allclose(mixes["mean"], [3 / 4 + 10 / 4, 15 / 16 + 100 / 16, 10])
+    page = open_page(tmp_path / "results/report.html")
+    best = f"1 × {HOSTILE} + 1 × _steady"
+    assert f"On 2 processors run {best}" in page.inner_text("#findings")
+    assert page.inner_text("#readout").startswith(f"{best}: mean 3.25")
+    assert "too few runs" in page.inner_text("#warnings")
+    assert page.locator("#claims, img[src=x]").count() == 0
+
+
+def test_files_of_any_order_are_sampled_as_the_library_does(snakemake, tmp_path):
+    squares = [qgpipe.generate(12, 0.4), qgpipe.generate(9, 0.3)]
+    for square, name in zip(squares, ["a b.pls", "c.dzn"], strict=True):
+        qgpipe.write_square(square, tmp_path / "squares" / name)
+    sampling = {"strategies": ["brelaz-r"], "runs": 30, "cutoff": 2}
+    ladder = [{"runs": 10, "cutoff": 500}]
+    write_config(
+        tmp_path, {"name": "own", "files": "squares/*", **sampling, "ladder": ladder}, seed=5
+    )
+    snakemake(tmp_path, "sample")
+
+    runs = xr.load_dataset(tmp_path / "results/runs/own.nc")
+    assert runs["instance"].values.tolist() == ["a b", "c"]
+    direct = qgpipe.sample(squares, **sampling, ladder={500: 10}, seed=5)
+    np.testing.assert_array_equal(runs["cost"], direct["cost"])
+    assert runs["cost"][..., :10].max() > 2 == runs["cost"][..., 10:].max()
+
+
+@needs_solvers
+def test_a_users_cnf_goes_to_the_command_as_it_is(snakemake, tmp_path):
+    (tmp_path / "-yes.cnf").write_text("p cnf 1 1\n1 0\n")
+    (tmp_path / "no.cnf").write_text("p cnf 1 2\n1 0\n-1 0\n")
+    solver = {"name": "m", "command": "minisat {instance}", "format": "cnf", "time_limit": 5}
+    experiment = {"name": "own", "files": "*.cnf", "strategies": "m", "runs": 3}
+    write_config(tmp_path, experiment, solvers=[solver])
+    done = snakemake(tmp_path, "sample")
+
+    status = xr.load_dataset(tmp_path / "results/runs/own.nc")["status"].squeeze()
+    assert status.values.tolist() == [[Status.SAT] * 3, [Status.UNSAT] * 3]
+    assert "warning: m: its command has no {seed}" in done.stderr
+
+
+@needs_solvers
+def test_the_sat_example_goes_from_real_solvers_to_a_recommendation(snakemake, tmp_path):
+    config = yaml.safe_load((EXAMPLES / "sat-solvers/config.yaml").read_text())
+    config["experiments"][0] |= {"orders": [15], "instances": 2, "runs": 6, "processors": [2]}
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
+    snakemake(tmp_path, "portfolio")
+
+    (runs,) = map(xr.load_dataset, (tmp_path / "results/runs").glob("*.nc"))
+    assert {"cadical", "minisat"} < set(runs["algorithm"].values)
+    assert (runs["status"] == Status.SAT).all()
+    assert runs["cost"].attrs["units"] == "seconds"
+    assert ((runs["cost"] > 0) & (runs["cost"] < 1)).all()
+    (mixes,) = map(xr.load_dataset, (tmp_path / "results/portfolios").rglob("*.nc"))
+    cost = runs["cost"].values
+    pairs = np.minimum(cost[:, :, None, :, None], cost[:, None, :, None, :]).mean(axis=(0, 3, 4))
+    assert mixes["mean"].sel(mix=mixes["recommended"]).item() == pytest.approx(pairs.min())
+
+
+def test_the_propagation_example_is_a_valid_study(snakemake):
+    done = snakemake(EXAMPLES / "propagation", "--dry-run", "--quiet", "rules")
+    assert "design_portfolios" in done.stdout

@@ -1,0 +1,67 @@
+"""The manual's examples run, its links lead somewhere, and it names every config key."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import qgpipe
+from qgpipe.config.experiment import Experiment
+from qgpipe.config.loading import load_config
+from qgpipe.config.model import Config
+from qgpipe.config.solver import Solver
+from qgpipe.packaged import DEFAULT_CONFIG
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("examples/*/README.md")]
+RUNNERS = {"sh": ["bash", "-euo", "pipefail", "-c"], "python": [sys.executable, "-c"]}
+
+
+def blocks(page, *languages):
+    fence = rf"^```({'|'.join(languages)})\n(.*?)^```"
+    return re.findall(fence, page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+
+
+def name(page):
+    return str(page.relative_to(ROOT))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, *RUNNERS)], ids=name)
+def test_quick_examples_run(page, tmp_path):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    for language, code in blocks(page, *RUNNERS):
+        done = subprocess.run(
+            [*RUNNERS[language], code],
+            cwd=tmp_path,
+            env=os.environ | {"PATH": path},
+            capture_output=True,
+            text=True,
+            timeout=300,
+        )
+        assert done.returncode == 0, f"{code}\n{done.stderr[-3000:]}"
+
+
+def test_config_examples_are_valid(tmp_path):
+    examples = [
+        code for page in PAGES for _, code in blocks(page, "yaml") if "experiments:" in code
+    ]
+    assert examples
+    for code in examples:
+        (tmp_path / "config.yaml").write_text(code)
+        assert load_config([DEFAULT_CONFIG, tmp_path / "config.yaml"]).experiments
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_config_key_and_public_name_is_documented():
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    names = [*Config.model_fields, *Experiment.model_fields, *Solver.model_fields, *qgpipe.__all__]
+    assert [each for each in names if not re.search(rf"`{each}[`(]", manual)] == []
+    assert all(callable(getattr(qgpipe, each)) for each in qgpipe.__all__)
