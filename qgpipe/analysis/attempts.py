@@ -85,9 +85,10 @@ class Attempts:
         return Total(mean, reach)
 
     def _singles(self, curve: Curve, cutoffs: Array) -> Iterator[_Stretch]:
-        cutoffs = self.allowed(cutoffs)
-        mean, failure = self._one(curve, cutoffs)
-        return map(_Stretch, self.length(cutoffs), mean.T, failure.T, cutoffs)
+        distinct, places = np.unique(self.allowed(cutoffs), return_inverse=True)
+        mean, failure = (values.T.copy() for values in self._one(curve, distinct))
+        singles = list(map(_Stretch, self.length(distinct), mean, failure, distinct))
+        return (singles[place] for place in places)
 
     def _luby(self, curve: Curve, schedule: Schedule) -> _Stretch:
         attempts = self._singles(curve, schedule.base * 2.0 ** np.arange(LUBY_LEVELS))

@@ -17,6 +17,7 @@ from qgpipe.quantities import check_range, parse_whole
 RESAMPLES = 500
 MAX_RESAMPLES = 10_000
 KNOTS = 200  # of a resampled curve; resamples are then scaled to the exact estimate
+_BATCH = 2048  # instances at a time, which bounds the memory
 
 
 class Estimate(NamedTuple):
@@ -69,19 +70,28 @@ class Bootstrap:
             drawn[:] = np.bincount(generator.integers(rows, size=rows), minlength=rows)
         return draws.T
 
+    @property
+    def _batches(self) -> list[slice]:
+        return [slice(i, i + _BATCH) for i in range(0, self.population.instances, _BATCH)]
+
     def averages(self, values: Array) -> Array:
         """The mean over the instances of values [..., instance], which may be infinite."""
-        infinite = np.isinf(values)
-        if infinite.any():
-            finite = self.averages(np.where(infinite, 0, values))
-            return np.where(self.averages(infinite.astype(float)) > 0, np.inf, finite)
-        firsts = range(0, len(self._draws), 4096)
-        parts = (values[..., i : i + 4096] @ self._draws[i : i + 4096] for i in firsts)
-        return np.asarray(sum(parts)) / len(self._draws)
+        total = np.zeros((*values.shape[:-1], 1 + int(self.resamples)))
+        for rows in self._batches:
+            infinite, draws = np.isinf(values[..., rows]), self._draws[rows].astype(float)
+            total += np.where(infinite, 0, values[..., rows]) @ draws
+            if infinite.any():
+                total[infinite @ draws > 0] = np.inf
+        return total / self.population.instances
 
     def means(self, statistic: Callable[[Mapping[str, Curve]], Array]) -> Array:
         """The mean over the instances of a statistic that takes curves to [..., row]."""
-        exact = statistic({name: tally.curve for name, tally in self.population.tallies.items()})
+        curves = {name: tally.curve for name, tally in self.population.tallies.items()}
+        parts = [
+            statistic({name: Curve(c.knots[rows], c.survival[rows]) for name, c in curves.items()})
+            for rows in self._batches
+        ]
+        exact = np.concatenate(parts, axis=-1)
         return scaled(statistic(self.curves), exact) if self.over_runs else self.averages(exact)
 
     def interval(self, values: Array) -> tuple[Array, Array, Array]:

@@ -21,14 +21,14 @@ class Curve:
     survival: Array  # [row, knot], from that knot up to the next
 
     def _index(self, costs: Array) -> Array:
-        """The last knot at or below each cost, as [row, cost] or one row for all."""
+        """The flat index of the last knot at or below each cost, as [row, cost]."""
+        rows = np.arange(len(self.knots))[:, None]
         if (self.knots == self.knots[0]).all():
-            return np.searchsorted(self.knots[0], costs, side="right")[None] - 1
+            return np.searchsorted(self.knots[0], costs, "right") - 1 + rows * self.knots.shape[1]
         distinct, back = np.unique(costs, return_inverse=True)
-        rows, width = len(self.knots), len(distinct) + 1
-        slots = np.searchsorted(distinct, self.knots) + width * np.arange(rows)[:, None]
-        passed = np.bincount(slots.ravel(), minlength=rows * width).reshape(rows, width)
-        return passed.cumsum(axis=1)[:, back] - 1
+        slots = np.searchsorted(distinct, self.knots) + rows * (len(distinct) + 1)
+        passed = np.bincount(slots.ravel(), minlength=len(rows) * (len(distinct) + 1)).cumsum()
+        return passed.reshape(len(rows), -1).take(back, axis=1) - 1
 
     @cached_property
     def _areas(self) -> Array:
@@ -37,22 +37,13 @@ class Curve:
 
     def at(self, costs: ArrayLike) -> Array:
         """P(X > cost) as [row, cost]."""
-        return np.take_along_axis(self.survival, self._index(np.asarray(costs, float)), axis=1)
+        return self.survival.take(self._index(np.asarray(costs, float)))
 
     def capped_mean(self, caps: ArrayLike) -> Array:
         """E[min(X, cap)] as [row, cap]."""
         caps = np.asarray(caps, float)
         index = self._index(caps)
-        area, knot, survival = (
-            np.take_along_axis(values, index, axis=1)
-            for values in (self._areas, self.knots, self.survival)
-        )
-        return area + (caps - knot) * survival
-
-    @property
-    def jumps(self) -> Array:
-        """P(X = knot) as [row, knot]."""
-        return drops(self.survival)
+        return self._areas.take(index) + (caps - self.knots.take(index)) * self.survival.take(index)
 
     def moved(self, costs: Array) -> "Curve":
         """The curve of an increasing function of X that takes the knots to `costs`."""

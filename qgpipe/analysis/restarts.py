@@ -135,7 +135,8 @@ class _Study:
         return min(overhead, self.cap) + work
 
     def _stuck(self, cutoffs: Array) -> Array:
-        return (self.curve.at(cutoffs) == 1).mean(axis=0)
+        quickest = np.where(self.curve.survival < 1, self.curve.knots, np.inf).min(axis=1)
+        return 1 - np.searchsorted(np.sort(quickest), cutoffs, side="right") / len(quickest)
 
     def _costs(self, schedules: Sequence[Schedule]) -> Array:
         return self.bootstrap.means(

@@ -28,6 +28,21 @@ class _Steps(NamedTuple):
     logs: Array  # [curve, step]
     weights: Array  # [sum, step]
 
+    def pruned(self, factors: Sequence[Array], floor: Array) -> tuple["_Steps", Array]:
+        """Without the steps that rounding would swallow, and a new `floor` under the sums.
+
+        The rows of each factor share the same number of copies among the curves that it uses.
+        """
+        least, most = np.zeros((2, self.logs.shape[1]))
+        for powers in factors:
+            logs, copies = self.logs[powers.any(axis=0)], powers[0].sum()
+            least += copies * logs.min(axis=0, initial=0)
+            most += copies * logs.max(axis=0, initial=-1e3)
+        least, most = product(np.eye(2), np.stack([least, most]))
+        floor = floor + self.weights @ least
+        matters = (self.weights * most * len(most) > 1e-15 * floor[:, None]).any(axis=0)
+        return _Steps(self.logs[:, matters], self.weights[:, matters]), floor
+
 
 @dataclass(frozen=True)
 class Screen:
@@ -43,16 +58,12 @@ class Screen:
         knots, logs, excess = products.knots, products.logs, products.excess
         width = np.diff(excess, axis=1, append=excess[:, -1:])
         weights = np.stack([width, width * (2 * excess + width)]) / len(knots)
-        least, most = (
-            product(np.array([[copies]]), bound.reshape(1, -1)).reshape(knots.shape)
-            for bound in (logs.min(axis=0), logs.max(axis=0))
-        )
-        added, ends, start = [], [], 0.0
+        anything = np.full((1, len(logs)), copies / len(logs))
+        added, ends, start, floor = [], [], 0.0, np.zeros(2)
         for horizon in products.ladder:
-            floor = (weights * least * (knots < horizon)).sum(axis=(1, 2), keepdims=True)
-            matters = (weights * most > 1e-16 * floor / knots.size).any(axis=0)
-            chosen = matters & (knots >= start) & (knots < horizon)
-            added.append(_Steps(logs[:, chosen], weights[:, chosen]))
+            chosen = (knots >= start) & (knots < horizon)
+            steps, floor = _Steps(logs[:, chosen], weights[:, chosen]).pruned([anything], floor)
+            added.append(steps)
             at_end = logs[:, np.arange(len(knots)), (knots >= horizon).argmax(axis=1)]
             kinds, rows = np.unique(at_end, axis=1, return_counts=True)
             ends.append(_Steps(kinds, rows[None] / len(knots)))
@@ -65,9 +76,13 @@ class Screen:
 
     def rungs(self, blocks: Sequence[Halves]) -> Iterator[Rung]:
         """The mixes of all blocks, in order, at each horizon of the ladder."""
-        sums = np.zeros((2, 1))
+        totals = [np.zeros((2, 1)) for _ in blocks]
         for horizon, added, end in zip(self.products.ladder, self.added, self.ends, strict=True):
-            sums = sums + np.hstack([_sums(*block, added) for block in blocks])
+            totals = [
+                total + _sums(*block, added.pruned(block, total.min(axis=1))[0])
+                for block, total in zip(blocks, totals, strict=True)
+            ]
+            sums = np.hstack(totals)
             (unsolved,) = np.hstack([_sums(*block, end) for block in blocks]).clip(max=1)
             capped = max(horizon - self.products.origin, 0)
             penalised = self.products.unsolved_excess(horizon)

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from qgpipe.analysis.bootstrap import ratio
+from qgpipe.analysis.efficiency import TIE
 from qgpipe.analysis.results import exact, mix_counts, mix_label, mixes_of, number, percent, plural
 from qgpipe.datasets.analyses import Dominance
 
@@ -13,6 +14,7 @@ RUNS_PER_COPY = 5  # the best of n copies is set by the best n-th of the runs
 FEW_RUNS = 30
 FEW_INSTANCES = 20
 NOTABLE = 0.01  # a share of unsolved runs, or of a mean, that deserves a word
+WIDE = 1.5  # the ratio of the limits of a mean
 FIRM = 0.5  # a mix that is efficient in fewer resamples is no firm choice
 
 
@@ -148,10 +150,18 @@ def _horizon(mixes: xr.Dataset) -> list[str]:
 
 
 def _firmness(mixes: xr.Dataset) -> list[str]:
-    share = float(mixes["efficient_share"][0])
-    if share >= FIRM:
-        return []
-    return [f"the recommended mix is efficient in only {percent(share)} of resamples."]
+    best, found = mixes.isel(mix=0), []
+    if (share := float(best["efficient_share"])) < FIRM:
+        found.append(f"the recommended mix is efficient in only {percent(share)} of resamples.")
+    if best["mean_high"] > WIDE * best["mean_low"] and best["quantiles"][-1] > 0:
+        found.append(
+            "the mean of the recommended mix is loosely known. Where a few costly runs set it, "
+            "the truth lies above the interval more often than its level says; add runs."
+        )
+    tied = mixes["efficient"].values & np.isclose(mixes["mean"], best["mean"], rtol=TIE, atol=0)
+    if (tied & np.isclose(mixes["std"], best["std"], rtol=TIE, atol=0)).sum() > 1:
+        found.append("other mixes tie with the recommended one in mean and deviation.")
+    return found
 
 
 def restart_recommendation(restarts: xr.Dataset) -> str:

@@ -105,6 +105,7 @@ def portfolio(
         resamples=resamples,
         seed=seed,
     )
+    _note_horizon(result)
     profiles = _profiles(runs, confidence)
     _print((portfolio_json if as_json else portfolio_text)(result, profiles))
     _draw(plot, kind, result, profiles, path)
@@ -147,6 +148,7 @@ def restarts(
         resamples=resamples,
         seed=seed,
     )
+    _note_horizon(result)
     profiles = _profiles(runs, confidence)
     _print((restarts_json if as_json else restarts_text)(result, profiles))
     _draw(plot, kind, result, profiles, path)
@@ -179,6 +181,12 @@ def _read(path: Path, algorithms: str | None, table: dict[str, Any]) -> "xr.Data
         runs = runs.sel(algorithm=list(dict.fromkeys(find_algorithm(w, names) for w in wanted)))
     note(describe_runs(runs))
     return runs
+
+
+def _note_horizon(result: "xr.Dataset") -> None:
+    from qgpipe.analysis.results import exact
+
+    note(f"  horizon {exact(result.attrs['horizon'])} {result['mean'].attrs['units']}")
 
 
 def _profiles(runs: "xr.Dataset", confidence: float) -> "xr.Dataset":

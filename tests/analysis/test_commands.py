@@ -64,7 +64,8 @@ def test_the_table_ends_in_a_recommendation_and_notes_go_to_stderr(runs, tmp_pat
     last = done.stdout.splitlines()[-1]
     assert last.startswith("Recommendation: On 2 processors run 1 × [b]a + 1 × steady: mean 5.5")
     assert "2 × steady, is 1.82" in last
-    assert "20 censored" in done.stderr and "censored" not in done.stdout
+    assert "20 censored" in done.stderr and "horizon 100" in done.stderr
+    assert "censored" not in done.stdout
     assert (tmp_path / "new/frontier.png").read_bytes().startswith(b"\x89PNG")
 
 
