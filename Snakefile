@@ -1,8 +1,7 @@
-from qgpipe.packaged import SCRIPTS
 from qgpipe.study.captions import caption
 from qgpipe.study.plan.cells import first_cell, portfolio_cells, practice_cells, restart_cells
-from qgpipe.study.plan.rules import PYTHON, any_of, files, load_study, memory, run_script
-from qgpipe.study.plan.rules import runtime, settings
+from qgpipe.study.plan.rules import SharedStep, Step, all_but, any_of, memory, runtime
+from qgpipe.study.plan.startup import load_study
 
 study = load_study(workflow, config)
 RESULTS = study.output
@@ -14,7 +13,6 @@ report: "workflow/report/study.rst"
 wildcard_constraints:
     cell="[^/]+",
     instances="[^/]+",
-    sample="[^/]+",
     start=r"\d+",
     stop=r"\d+",
 

@@ -10,3 +10,5 @@ SNAKEFILE = ROOT / "Snakefile"
 DEFAULT_CONFIG = ROOT / "config.yaml"
 PROFILES = ROOT / "profiles"
 SCRIPTS = ROOT / "workflow" / "scripts"
+
+STATE = Path(".snakemake", "qgpipe")  # our notes in the working folder, which may be deleted

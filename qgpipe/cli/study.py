@@ -22,19 +22,25 @@ def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path()) -> N
     context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
     options_metavar="[SNAKEMAKE ARGS]",
 )
-def run(context: typer.Context) -> None:
+def run(
+    context: typer.Context,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="NAME[,NAME]", help="Run just these experiments.")
+    ] = None,
+) -> None:
     """Run the study of ./config.yaml, or else the paper's.
 
-    Every argument goes to Snakemake. Without --cores, all cores are used.
+    Every other argument goes to Snakemake. Without --cores, all cores are used.
 
     \b
     qgpipe run --cores 8
     qgpipe run --dry-run
     qgpipe run --profile slurm
-    qgpipe run sample --config only=NAME
+    qgpipe run sample --only NAME
 
     The stages are instances, sample, aggregate, portfolio, figures, claims and report.
     """
-    command = launch.snakemake_command(context.args, Path())
+    names = [name for listed in only or [] for name in listed.split(",")]
+    command = launch.snakemake_command(context.args, Path(), names)
     # Become Snakemake, so that signals and the exit code are its own.
-    os.execve(command[0], command, launch.environment())
+    os.execve(command[0], command, launch.environment(Path()))

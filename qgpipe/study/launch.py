@@ -1,15 +1,20 @@
 """Starting a study in any folder."""
 
+import json
 import os
+import shlex
 import sys
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
 from qgpipe.errors import InputError
-from qgpipe.files import StrPath, write_text
-from qgpipe.packaged import DEFAULT_CONFIG, PROFILES, SNAKEFILE
+from qgpipe.files import StrPath, check_writable, write_text
+from qgpipe.packaged import DEFAULT_CONFIG, PROFILES, SNAKEFILE, STATE
 
 _CHOOSE_CORES = ("-c", "--cores", "-j", "--jobs", "-e", "--executor", "--profile")
+_EXECUTORS = {"slurm": "slurm", "generic": "cluster_generic"}
+_SHARED_BUT_SOFTWARE = ("persistence", "input-output", "sources", "storage-local-copies")
 
 
 def init(folder: StrPath = ".") -> Path:
@@ -33,29 +38,65 @@ def run(arguments: Sequence[str] = (), *, folder: StrPath = ".") -> int:
     if not Path(folder).is_dir():
         raise InputError(f"cannot run in {folder}: no such folder")
     command = snakemake_command(arguments, Path(folder))
-    return subprocess.run(command, cwd=folder, env=environment(), check=False).returncode
+    process = subprocess.Popen(command, cwd=folder, env=environment(Path(folder)))
+    try:
+        return process.wait()
+    except KeyboardInterrupt:
+        process.wait()  # it got the Ctrl-C too, and has jobs to cancel and a lock to release
+        raise
 
 
-def snakemake_command(arguments: Sequence[str], folder: Path) -> list[str]:
+def snakemake_command(
+    arguments: Sequence[str], folder: Path, only: Sequence[str] = ()
+) -> list[str]:
     """Snakemake on the packaged workflow: all cores by default, and our profiles by name."""
+    if not any(word.startswith(("-d", "--directory")) for word in arguments):
+        check_writable(folder / STATE / "plan")
     words: list[str] = []
     for word in arguments:
-        words += word.split("=", 1) if word.startswith("--profile=") else [word]
+        words += word.split("=", 1) if word.startswith(("--profile=", "--config=")) else [word]
     for position in range(1, len(words)):
-        profile = words[position].removeprefix("profiles/").rstrip("/")
-        is_ours = profile in {path.name for path in PROFILES.iterdir()}
-        if words[position - 1] == "--profile" and is_ours:
-            own = [
-                path
-                for path in (words[position], f"profiles/{profile}")
-                if (folder / path).exists()
-            ]
-            words[position] = own[0] if own else str(PROFILES / profile)
-    cores = [] if any(word.startswith(_CHOOSE_CORES) for word in words) else ["--cores", "all"]
-    return [sys.executable, "-m", "snakemake", *cores, "--snakefile", str(SNAKEFILE), *words]
+        if words[position - 1] == "--profile":
+            words[position] = _profile(words[position], folder)
+    has_cores = "SNAKEMAKE_PROFILE" in os.environ or any(w.startswith(_CHOOSE_CORES) for w in words)
+    defaults = [] if has_cores else ["--cores", "all"]
+    if shlex.quote(sys.executable) != sys.executable:
+        # Snakemake does not quote its interpreter in a cluster job; this makes it use the PATH.
+        defaults += ["--shared-fs-usage", *_SHARED_BUT_SOFTWARE]
+    if only:
+        choice = f"only={json.dumps(list(only))}"
+        # Snakemake heeds only the last --config.
+        if given := [position for position, word in enumerate(words) if word in ("--config", "-C")]:
+            words.insert(given[-1] + 1, choice)
+        else:
+            defaults += ["--config", choice]
+    # With -P, no file of the user's folder is taken for a library.
+    snakemake = [sys.executable, "-P", "-m", "snakemake"]
+    return [*snakemake, *defaults, "--snakefile", str(SNAKEFILE), *words]
 
 
-def environment() -> dict[str, str]:
+def _profile(given: str, folder: Path) -> str:
+    """The user's own profile of this name, or else ours."""
+    name = given.removeprefix("profiles/").rstrip("/")
+    if name not in _EXECUTORS:
+        return given
+    if find_spec(f"snakemake_executor_plugin_{_EXECUTORS[name]}") is None:
+        raise InputError(
+            f"the {name} profile needs the `cluster` extra; install it with "
+            f"`{shlex.quote(sys.executable)} -m pip install 'qgpipe[cluster]'`"
+        )
+    for own in (given, f"profiles/{name}"):
+        if any((folder / own).glob("*.yaml")):
+            return str((folder / own).absolute())
+    return str(PROFILES / name)
+
+
+def environment(folder: Path) -> dict[str, str]:
     """As if this environment were active, for the programs that Snakemake's plugins start."""
     search_path = [str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)]
-    return {**os.environ, "PATH": os.pathsep.join(search_path)}
+    variables = {**os.environ, "PATH": os.pathsep.join(search_path)}
+    # Without a home, Snakemake would fail, and each figure would index the fonts again.
+    if not os.access(os.path.expanduser("~"), os.W_OK):  # noqa: PTH111 (Path.home may raise)
+        for variable in ("XDG_CACHE_HOME", "XDG_CONFIG_HOME"):
+            variables.setdefault(variable, str((folder / STATE / "home").absolute()))
+    return variables

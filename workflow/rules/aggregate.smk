@@ -1,7 +1,13 @@
+AGGREGATE_STEP = Step(
+    study, "aggregate", "distributions/{experiment}", lambda w: study.aggregate_settings()
+)
+
+
 rule aggregate_cells:
     """Cost distributions, dominance, medians and outcomes for each cell of an experiment."""
     input:
         runs=RUNS,
+        plan=AGGREGATE_STEP.plan,
     output:
         distributions=f"{RESULTS}/distributions/{{experiment}}.nc",
     log:
@@ -12,16 +18,24 @@ rule aggregate_cells:
         mem_mb=memory(lambda w: study.memory_mb(w.experiment, bytes_per_run=80)),
         runtime=runtime(lambda w: study.analysis_seconds(w.experiment)),
     params:
-        settings=settings(lambda w: study.aggregate_settings()),
-        files=files,
+        command=AGGREGATE_STEP.command,
     shell:
-        run_script("aggregate")
+        "{params.command} {log:q}"
+
+
+AGGREGATE_INSTANCES_STEP = Step(
+    study,
+    "aggregate_instances",
+    "per-instance/{experiment}",
+    lambda w: study.per_instance_settings(w.experiment),
+)
 
 
 rule aggregate_instances:
     """The same for each instance on its own, since the paper's Figures 4 to 7 show only one."""
     input:
         runs=RUNS,
+        plan=AGGREGATE_INSTANCES_STEP.plan,
     output:
         distributions=f"{RESULTS}/per-instance/{{experiment}}.nc",
     log:
@@ -32,10 +46,9 @@ rule aggregate_instances:
         mem_mb=memory(lambda w: study.memory_mb(w.experiment, bytes_per_run=30)),
         runtime=runtime(lambda w: study.analysis_seconds(w.experiment)),
     params:
-        settings=settings(lambda w: study.per_instance_settings(w.experiment)),
-        files=files,
+        command=AGGREGATE_INSTANCES_STEP.command,
     shell:
-        run_script("aggregate_instances")
+        "{params.command} {log:q}"
 
 
 rule aggregate:

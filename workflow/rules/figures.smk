@@ -12,9 +12,13 @@ def source_file(figure):
     return expand(SOURCES[figure.source], experiment=figure.experiment, cell=figure.cell)[0]
 
 
+FIGURE_STEP = Step(study, "figure", "figures/{figure}", lambda w: study.figure_settings(w.figure))
+
+
 rule draw_figure:
     input:
         dataset=lambda w: source_file(study.figures[w.figure]),
+        plan=FIGURE_STEP.plan,
     output:
         png=report(
             f"{RESULTS}/figures/{{figure}}.png",
@@ -33,11 +37,10 @@ rule draw_figure:
     resources:
         mem_mb=memory(),
     params:
-        settings=settings(lambda w: study.figure_settings(w.figure)),
-        files=files,
+        command=FIGURE_STEP.command,
         caption=lambda w: caption(study.figures[w.figure].kind, study.figures[w.figure].number),
     shell:
-        run_script("figure")
+        "{params.command} {log:q}"
 
 
 rule figures:

@@ -2,6 +2,9 @@ def instance_set(wildcards):
     return study.sampling.instance_set(wildcards.instances)
 
 
+INSTANCES_STEP = SharedStep("instances", lambda w: instance_set(w).settings)
+
+
 rule make_instances:
     """Generate the squares of one order, or read one of the user's."""
     output:
@@ -14,10 +17,9 @@ rule make_instances:
         mem_mb=memory(lambda w: instance_set(w).megabytes),
         runtime=runtime(lambda w: instance_set(w).seconds),
     params:
-        settings=settings(lambda w: instance_set(w).settings),
-        files=files,
+        command=INSTANCES_STEP.command,
     shell:
-        run_script("instances")
+        "{params.command} {log:q}"
 
 
 def instance_files(sets):

@@ -1,7 +1,16 @@
+PORTFOLIOS_STEP = Step(
+    study,
+    "portfolios",
+    "portfolios/{experiment}/{cell}",
+    lambda w: study.portfolio_settings(w.experiment, w.cell),
+)
+
+
 rule design_portfolios:
     """Every mix and the efficient set, for each processor count."""
     input:
         runs=RUNS,
+        plan=PORTFOLIOS_STEP.plan,
     output:
         portfolios=f"{RESULTS}/portfolios/{{experiment}}/{{cell}}.nc",
     log:
@@ -12,16 +21,24 @@ rule design_portfolios:
         mem_mb=memory(lambda w: 500 + study.memory_mb(w.experiment, bytes_per_run=80)),
         runtime=runtime(lambda w: study.analysis_seconds(w.experiment)),
     params:
-        settings=settings(lambda w: study.portfolio_settings(w.experiment, w.cell)),
-        files=files,
+        command=PORTFOLIOS_STEP.command,
     shell:
-        run_script("portfolios")
+        "{params.command} {log:q}"
+
+
+RESTARTS_STEP = Step(
+    study,
+    "restarts",
+    "restarts/{experiment}/{cell}",
+    lambda w: study.restart_settings(w.experiment, w.cell),
+)
 
 
 rule design_restarts:
     """The expected cost of each restart cutoff and schedule."""
     input:
         runs=RUNS,
+        plan=RESTARTS_STEP.plan,
     output:
         restarts=f"{RESULTS}/restarts/{{experiment}}/{{cell}}.nc",
     log:
@@ -32,10 +49,17 @@ rule design_restarts:
         mem_mb=memory(lambda w: 500 + study.memory_mb(w.experiment, bytes_per_run=80)),
         runtime=runtime(lambda w: study.analysis_seconds(w.experiment)),
     params:
-        settings=settings(lambda w: study.restart_settings(w.experiment, w.cell)),
-        files=files,
+        command=RESTARTS_STEP.command,
     shell:
-        run_script("restarts")
+        "{params.command} {log:q}"
+
+
+PRACTICE_STEP = Step(
+    study,
+    "practice",
+    "practice/{experiment}/{cell}",
+    lambda w: study.practice_settings(w.experiment, w.cell),
+)
 
 
 rule run_trials:
@@ -45,6 +69,7 @@ rule run_trials:
         runs=RUNS,
         portfolios=rules.design_portfolios.output.portfolios,
         restarts=rules.design_restarts.output.restarts,
+        plan=PRACTICE_STEP.plan,
     output:
         practice=f"{RESULTS}/practice/{{experiment}}/{{cell}}.nc",
     log:
@@ -54,12 +79,16 @@ rule run_trials:
     threads: 4
     resources:
         mem_mb=memory(lambda w: 500 + study.memory_mb(w.experiment, bytes_per_run=80)),
-        runtime=runtime(lambda w: study.practice_seconds(w.experiment) / 4),
+        runtime=runtime(lambda w: study.practice_seconds(w.experiment)),
     params:
-        settings=settings(lambda w: study.practice_settings(w.experiment, w.cell)),
-        files=files,
+        command=PRACTICE_STEP.command,
     shell:
-        run_script("practice")
+        "{params.command} {log:q}"
+
+
+TIMING_STEP = Step(
+    study, "timing", "timing/{experiment}", lambda w: study.timing_settings(w.experiment)
+)
 
 
 rule time_runs:
@@ -68,6 +97,7 @@ rule time_runs:
         instances=lambda w: instance_files(
             study.sets_of_cell(w.experiment, first_cell(study.experiments[w.experiment]))
         ),
+        plan=TIMING_STEP.plan,
     output:
         timing=f"{RESULTS}/timing/{{experiment}}.nc",
     log:
@@ -78,10 +108,9 @@ rule time_runs:
         mem_mb=memory(),
         runtime=runtime(),
     params:
-        settings=settings(lambda w: study.timing_settings(w.experiment)),
-        files=files,
+        command=TIMING_STEP.command,
     shell:
-        run_script("timing")
+        "{params.command} {log:q}"
 
 
 PORTFOLIOS = expand(rules.design_portfolios.output.portfolios, zip, **study.cells(portfolio_cells))

@@ -1,7 +1,11 @@
+CLAIMS_STEP = Step(study, "claims", "claims", lambda w: study.claim_settings())
+
+
 rule judge_claims:
     """Each claim of the paper against what we measured."""
     input:
         **{f"figure_{name}": source_file(figure) for name, figure in study.evidence.items()},
+        plan=CLAIMS_STEP.plan,
     output:
         table=report(f"{RESULTS}/claims.csv", caption="../report/claims.rst", category="The paper"),
         markdown=f"{RESULTS}/claims.md",
@@ -11,10 +15,9 @@ rule judge_claims:
         f"{RESULTS}/benchmarks/claims.tsv"
     localrule: True
     params:
-        settings=settings(lambda w: study.claim_settings()),
-        files=files,
+        command=CLAIMS_STEP.command,
     shell:
-        run_script("claims")
+        "{params.command} {log:q}"
 
 
 rule claims:
@@ -23,15 +26,18 @@ rule claims:
         rules.judge_claims.output if study.evidence else [],
 
 
+REPORT_STEP = Step(study, "report", "report", lambda w: study.report_settings())
+
+
 rule write_report:
     input:
-        runs=expand(RUNS, experiment=list(study.experiments)),
         distributions=expand(SOURCES["distributions"], experiment=list(study.experiments)),
         portfolios=PORTFOLIOS,
         restarts=RESTARTS,
         practice=PRACTICE,
         figures=expand(rules.draw_figure.output.png, figure=list(study.figures)),
         claims=[rules.judge_claims.output.table] if study.evidence else [],
+        plan=REPORT_STEP.plan,
     output:
         page=f"{RESULTS}/report.html",
     log:
@@ -40,10 +46,9 @@ rule write_report:
         f"{RESULTS}/benchmarks/report.tsv"
     localrule: True
     params:
-        settings=settings(lambda w: study.report_settings()),
-        files=files,
+        command=REPORT_STEP.command,
     shell:
-        run_script("report")
+        "{params.command} {log:q}"
 
 
 rule report:

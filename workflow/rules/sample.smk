@@ -2,6 +2,9 @@ def chunk(wildcards):
     return study.sampling.chunk(wildcards.sample, int(wildcards.start), int(wildcards.stop))
 
 
+SAMPLE_STEP = SharedStep("sample", lambda w: chunk(w).settings)
+
+
 rule sample_chunk:
     """Run one algorithm on one set of instances, for a stretch of its runs."""
     input:
@@ -12,15 +15,17 @@ rule sample_chunk:
         f"{RESULTS}/logs/samples/{{sample}}/{{start}}-{{stop}}.log",
     benchmark:
         f"{RESULTS}/benchmarks/samples/{{sample}}/{{start}}-{{stop}}.tsv"
+    wildcard_constraints:
+        # Snakemake would redo these, ancient() or not, when it makes their instances again.
+        sample=all_but(study.sampling.chunks_without_instances()),
     threads: lambda w: chunk(w).threads
     resources:
         mem_mb=memory(lambda w: chunk(w).megabytes),
-        runtime=runtime(lambda w: chunk(w).seconds / chunk(w).threads),
+        runtime=runtime(lambda w: chunk(w).seconds),
     params:
-        settings=settings(lambda w: chunk(w).settings),
-        files=files,
+        command=SAMPLE_STEP.command,
     shell:
-        run_script("sample")
+        "{params.command} {log:q}"
 
 
 def chunk_files(experiment):
@@ -34,10 +39,19 @@ def chunk_files(experiment):
     )
 
 
+GATHER_STEP = Step(
+    study,
+    "gather",
+    "runs/{experiment}",
+    lambda w: study.sampling.gather_settings(study.experiments[w.experiment]),
+)
+
+
 rule gather_runs:
     """Join an experiment's chunks into its runs dataset."""
     input:
         chunks=lambda w: chunk_files(study.experiments[w.experiment]),
+        plan=GATHER_STEP.plan,
     output:
         runs=f"{RESULTS}/runs/{{experiment}}.nc",
     log:
@@ -50,10 +64,14 @@ rule gather_runs:
         mem_mb=memory(lambda w: study.memory_mb(w.experiment, bytes_per_run=30)),
         runtime=runtime(lambda w: study.analysis_seconds(w.experiment)),
     params:
-        settings=settings(lambda w: study.sampling.gather_settings(study.experiments[w.experiment])),
-        files=files,
+        command=GATHER_STEP.command,
     shell:
-        run_script("gather")
+        "{params.command} {log:q}"
+
+
+IMPORT_RUNS_STEP = Step(
+    study, "import_runs", "runs/{experiment}", lambda w: study.table_settings(w.experiment)
+)
 
 
 rule import_runs:
@@ -61,6 +79,7 @@ rule import_runs:
     input:
         # Its content is in the settings; its date says nothing.
         table=lambda w: ancient(study.table_files(w.experiment)),
+        plan=IMPORT_RUNS_STEP.plan,
     output:
         runs=f"{RESULTS}/runs/{{experiment}}.nc",
     log:
@@ -71,10 +90,9 @@ rule import_runs:
         experiment=any_of(study.tables),
     localrule: True
     params:
-        settings=settings(lambda w: study.table_settings(w.experiment)),
-        files=files,
+        command=IMPORT_RUNS_STEP.command,
     shell:
-        run_script("import_runs")
+        "{params.command} {log:q}"
 
 
 RUNS = f"{RESULTS}/runs/{{experiment}}.nc"
@@ -84,5 +102,5 @@ rule sample:
     """Stage 2: the runs of every experiment."""
     input:
         expand(RUNS, experiment=list(study.experiments)),
-        # Named here too, so that a missing chunk is drawn even where .snakemake was lost.
+        # Named here too, so that a deleted chunk is drawn again.
         lambda _: [path for each in study.chosen for path in chunk_files(each)],

@@ -28,7 +28,19 @@ class InstanceSet:
 
     @cached_property
     def name(self) -> str:
-        return f"{slug(self.label)}_{fingerprints.digest(self.settings)}"
+        if not self.file:
+            return f"{slug(self.label)}_{fingerprints.digest(self.settings)}"
+        reading = [self.settings["first_symbol"], self.settings["code"]]
+        return f"{self.stem}_{fingerprints.digest([self.identity, reading])}"
+
+    @property
+    def stem(self) -> str:
+        return slug(Path(self.file).stem if self.file else self.label)
+
+    @property
+    def identity(self) -> list[str]:
+        """A user's file by name and content: the folder that it lies in changes no result."""
+        return [Path(self.file or "").name, *self.settings["contents"].values()]
 
     @property
     def file(self) -> str | None:
@@ -101,7 +113,7 @@ def _file_sets(experiment: Experiment) -> list[InstanceSet]:
             path.stem if stems[path.stem] == 1 else str(path),
             {
                 "file": str(path),
-                "content": fingerprints.of_file(path),
+                "contents": {str(path): fingerprints.of_file(path)},
                 "first_symbol": experiment.first_symbol,
                 "code": fingerprints.of_code("formats"),
             },

@@ -17,7 +17,16 @@ MAX_INSTANCES = 5_000_000
 MAX_SET_BYTES = 10**9
 
 
-def check_grids(config: Config) -> None:
+def checked_study(config: Config) -> Study:
+    _check_grids(config)
+    study = Study(config)
+    _check_size(study)
+    _check_files(study)
+    study.settle()
+    return study
+
+
+def _check_grids(config: Config) -> None:
     """Refuse by arithmetic what would take too long even to plan."""
     for experiment in config.experiments:
         cells = len(experiment.orders) * len(experiment.fills)
@@ -26,7 +35,7 @@ def check_grids(config: Config) -> None:
         _limit(experiment, cells * experiment.instances, MAX_INSTANCES, "instances", remedy)
 
 
-def check_size(study: Study) -> None:
+def _check_size(study: Study) -> None:
     jobs = 0
     for experiment in study.chosen:
         runs = study.sampling.run_count(experiment)
@@ -43,7 +52,7 @@ def check_size(study: Study) -> None:
     if jobs > MAX_JOBS:
         raise InputError(
             f"the study needs about {jobs:,} jobs, and the limit is {MAX_JOBS:,}; raise "
-            "`chunk_size`, ask for less, or run one experiment at a time with `--config only=NAME`"
+            "`chunk_size`, ask for less, or run one experiment at a time with `--only NAME`"
         )
 
 
@@ -55,7 +64,7 @@ def _limit(experiment: Experiment, amount: int, limit: int, what: str, remedy: s
         )
 
 
-def check_files(study: Study) -> None:
+def _check_files(study: Study) -> None:
     """Find the user's programs and read their files, so that a fault in one shows now."""
     check_writable(Path(study.output, "report.html"))
     for experiment in study.chosen:

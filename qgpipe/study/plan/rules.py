@@ -1,4 +1,4 @@
-"""What the Snakefile and its rules share: the study, the command of a job, and resources."""
+"""What the rules share: the command of a job, the reason to run it again, and its resources."""
 
 import json
 import math
@@ -6,78 +6,105 @@ import re
 import shlex
 import sys
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from qgpipe.config.loading import load_config
-from qgpipe.errors import InputError
-from qgpipe.packaged import DEFAULT_CONFIG, IS_CHECKOUT, ROOT
-from qgpipe.study.plan import preflight
+from snakemake.io import ancient
+
+from qgpipe.packaged import IS_CHECKOUT, ROOT, SCRIPTS, STATE
+from qgpipe.study.plan import fingerprints
 from qgpipe.study.plan.study import Study
 
+PLAN = STATE / "plan"  # written anew at each start, so it is newer than any result
+
 # Jobs must run the code that was fingerprinted, also in a checkout that is not the installed one.
-PYTHON = f"PYTHONPATH={shlex.quote(str(ROOT))} " * IS_CHECKOUT + shlex.quote(sys.executable)
+_CHECKOUT = f'PYTHONPATH={shlex.quote(str(ROOT))}"${{PYTHONPATH:+:$PYTHONPATH}}" ' * IS_CHECKOUT
+RUNNER = f"{_CHECKOUT}{shlex.quote(sys.executable)} -P -m qgpipe.study.jobs"
 
-_INTERPRETER_MB = 500
+_BASE_MB = 1000  # the compiler, and the Snakemake processes around a cluster job
 _START_MINUTES = 10  # loading and compiling on a slow, shared file system
+_LONGEST_FIRST_TRY = 24 * 60  # minutes; few queues take more, and our guesses are generous
+
+SettingsOf = Callable[[Any], Mapping[str, Any]]
 
 
-def load_study(workflow: Any, config: Mapping[str, Any]) -> Study:
-    """The checked study. Bad input ends Snakemake here, with one message and exit code 2."""
-    if workflow.modifier.namespace:  # a module: ./config.yaml and the flags are its caller's
-        files, overrides = [DEFAULT_CONFIG], config
-    else:
-        own = [path for path in [Path("config.yaml")] if path.exists()]
-        files = [DEFAULT_CONFIG, *own, *workflow.config_settings.configfiles]
-        overrides = workflow.config_settings.config
-    try:
-        checked = load_config(files, overrides)
-        preflight.check_grids(checked)
-        study = Study(checked)
-        if workflow.is_main_process:
-            preflight.check_size(study)
-            preflight.check_files(study)
-    except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
-    return study
+class SharedStep:
+    """The jobs of a rule whose outputs are named by a hash of all that they depend on."""
+
+    def __init__(self, script: str, settings: SettingsOf) -> None:
+        self.script = SCRIPTS / f"{script}.py"
+        self.settings = settings
+
+    def command(self, wildcards: Any, input: Any, output: Any, threads: int) -> str:
+        """Pipes the job to its script.
+
+        Snakemake's `script:` would redo a week of sampling when the script is merely touched. It
+        does not track a param that takes `input`, so moving the installation redoes nothing.
+        """
+        order = {
+            "settings": self.settings(wildcards),
+            "input": {name: paths for name, paths in input.items() if name != "plan"},
+            "output": dict(output.items()),
+            "threads": threads,
+            "receipt": self.receipt(wildcards),
+        }
+        script = shlex.quote(str(self.script))
+        return f"printf %s {shlex.quote(json.dumps(order))} | {RUNNER} {script}"
+
+    def receipt(self, wildcards: Any) -> dict[str, str] | None:
+        return None
 
 
-def run_script(name: str) -> str:
-    """The command of a rule, which pipes the job to workflow/scripts/`name`.py.
+class Step(SharedStep):
+    """The jobs of a rule whose outputs have plain names, and a receipt for their settings.
 
-    Snakemake's `script:` would rerun a week of sampling when the script is merely touched. The
-    paths stay placeholders, so that moving the installation changes no rule either.
+    Snakemake's own records would let a stale result pass: they stay behind when results are
+    copied, and miss the jobs that end after Snakemake was killed.
     """
-    job = "printf '%s\\n' {params.settings:q} {params.files:q}"
-    return f"{job} | {{PYTHON}} {{SCRIPTS:q}}/{name}.py {{log:q}}"
+
+    def __init__(self, study: Study, script: str, receipt: str, settings: SettingsOf) -> None:
+        super().__init__(script, settings)
+        self.receipt_pattern = f"{study.output}/.receipts/{receipt}.txt"
+
+    def receipt(self, wildcards: Any) -> dict[str, str]:
+        made_by = [self.settings(wildcards), fingerprints.of_file(self.script)]
+        path = self.receipt_pattern.format_map(dict(wildcards.items()))
+        return {"path": path, "text": fingerprints.digest(made_by)}
+
+    def plan(self, wildcards: Any) -> Any:
+        """An input that is newer than the outputs, unless their receipt shows today's settings."""
+        receipt = self.receipt(wildcards)
+        with suppress(OSError):
+            if Path(receipt["path"]).read_bytes() == receipt["text"].encode():
+                return ancient(str(PLAN))
+        return str(PLAN)
 
 
-def settings(of: Callable[[Any], Mapping[str, Any]]) -> Callable[[Any], str]:
-    """A job's settings as one JSON param: when it changes, the job runs again."""
-    return lambda wildcards: json.dumps(of(wildcards))
-
-
-def files(wildcards: Any, input: Any, output: Any, threads: int) -> str:
-    """A job's named files as one JSON param, which Snakemake does not track."""
-    named = {"input": dict(input.items()), "output": dict(output.items()), "threads": threads}
-    return json.dumps(named)
-
-
-def memory(megabytes: Callable[[Any], float] = lambda _: 0) -> Callable[[Any, int], int]:
+def memory(megabytes: Callable[[Any], float] = lambda _: 0) -> Callable[..., int]:
     """`mem_mb` from the size of the work, doubled at each retry."""
-    return _doubling(_INTERPRETER_MB, megabytes)
+    return lambda wildcards, attempt: _doubled(_BASE_MB + megabytes(wildcards), attempt)
 
 
-def runtime(seconds: Callable[[Any], float] = lambda _: 0) -> Callable[[Any, int], int]:
-    """`runtime` in minutes from the size of the work, doubled at each retry."""
-    return _doubling(_START_MINUTES, lambda wildcards: seconds(wildcards) / 60)
+def runtime(cpu_seconds: Callable[[Any], float] = lambda _: 0) -> Callable[..., int]:
+    """`runtime` in minutes from the work and the threads that it gets, doubled at each retry."""
+
+    def minutes(wildcards: Any, threads: int, attempt: int) -> int:
+        guess = _START_MINUTES + cpu_seconds(wildcards) / 60 / threads
+        return _doubled(min(guess, _LONGEST_FIRST_TRY), attempt)
+
+    return minutes
 
 
-def _doubling(base: int, extra: Callable[[Any], float]) -> Callable[[Any, int], int]:
-    return lambda wildcards, attempt: math.ceil(base + extra(wildcards)) * 2 ** (attempt - 1)
+def _doubled(amount: float, attempt: int) -> int:
+    return math.ceil(amount) * 2 ** (attempt - 1)
 
 
 def any_of(names: Iterable[str]) -> str:
     """A wildcard constraint that admits these names alone."""
     return "|".join(map(re.escape, names)) or "(?!)"
+
+
+def all_but(paths: Iterable[str]) -> str:
+    """A wildcard constraint that admits any folder's name, unless one of these paths follows."""
+    return f"(?!{any_of(paths)})[^/]+"

@@ -9,6 +9,7 @@ leads to another folder rather than to a stale result.
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -36,26 +37,36 @@ class Sample:
 
     @cached_property
     def settings(self) -> dict[str, Any]:
-        common = {"instances": self.instances.name, "seed": self.seed, "unit": self.unit}
+        instances = self.instances.identity if self.takes_file else self.instances.name
+        common = {"instances": instances, "seed": self.seed, "unit": self.unit}
         if isinstance(self.algorithm, Search):
             code = fingerprints.of_code("search")
             return common | {"search": self.algorithm.name, "cutoff": self.cutoff, "code": code}
         command = self.algorithm.as_command()
         # A script that an interpreter runs is as much the solver's code as the program is.
-        scripts = [Path(word) for word in command.arguments[1:] if _is_file(word)]
+        scripts = [path for word in command.arguments[1:] if (path := _named_file(word))]
+        contents = {path: fingerprints.of_file(Path(path)) for path in scripts}
         return common | {
             "command": asdict(command),
             "name": self.algorithm.name,
             "format": self.algorithm.format,
             "file": self.instances.file if self.takes_file else None,
-            "program": [fingerprints.of_file(path) for path in (command.program(), *scripts)],
-            "code": fingerprints.of_code("external", "formats"),
+            "program": fingerprints.of_file(command.program()),
+            "contents": contents | (self.instances.settings["contents"] if self.takes_file else {}),
+            "code": fingerprints.of_code("external", *["formats"] * (not self.takes_file)),
         }
 
     @cached_property
     def name(self) -> str:
-        words = slug(self.instances.label), slug(self.algorithm.name)
-        return "_".join([*words, fingerprints.digest(self.settings)])
+        identity = dict(self.settings)
+        if isinstance(self.algorithm, Solver):
+            # Files count by name and content, so that a study can move to another machine.
+            program, *arguments = identity["command"]["arguments"]
+            arguments = [Path(program).name, *map(_without_folder, arguments)]
+            identity["command"] = identity["command"] | {"arguments": arguments}
+            identity |= {"file": None, "contents": list(identity["contents"].values())}
+        words = self.instances.stem, slug(self.algorithm.name), fingerprints.digest(identity)
+        return "_".join(words)
 
     @property
     def takes_file(self) -> bool:
@@ -82,11 +93,18 @@ class Sample:
         return min(_LARGEST_CHUNK, math.ceil(_CHUNK_SECONDS / self.seconds_per_run))
 
 
-def _is_file(word: str) -> bool:
-    try:
-        return Path(word).is_file()
-    except OSError:  # longer than a name can be
-        return False
+def _named_file(word: str) -> str | None:
+    """The file that an argument names, by itself or as in --options=FILE."""
+    for path in (word, word.partition("=")[2]):
+        with suppress(OSError):  # longer than a name can be
+            if Path(path).is_file():
+                return path
+    return None
+
+
+def _without_folder(word: str) -> str:
+    path = _named_file(word)
+    return word.removesuffix(path) + Path(path).name if path else word
 
 
 def stored_chunks(folder: Path) -> list[Stretch]:

@@ -95,15 +95,30 @@ class SamplingPlan:
         return dict(grouped)
 
     @cached_property
+    def _stored(self) -> dict[str, list[Stretch]]:
+        folder = self.output / "samples"
+        return {name: stored_chunks(folder / name) for name in self._requests_by_sample}
+
+    @cached_property
     def _tilings(self) -> dict[str, list[Stretch]]:
         return {
             name: tile(
                 [request.stretch for request in requests],
-                stored_chunks(self.output / "samples" / name),
+                self._stored[name],
                 min(request.chunk_size for request in requests),
             )
             for name, requests in self._requests_by_sample.items()
         }
+
+    def chunks_without_instances(self) -> list[str]:
+        """Stored chunks whose instances are gone, as paths below samples/."""
+        return [
+            f"{name}/{start}-{stop}.nc"
+            for name, requests in self._requests_by_sample.items()
+            for each in requests[0].sample.stored_sets
+            if not (self.output / "instances" / f"{each.name}.nc").exists()
+            for start, stop in self._stored[name]
+        ]
 
     def instance_set(self, name: str) -> InstanceSet:
         if name not in self._sets_by_name:
@@ -143,6 +158,7 @@ class SamplingPlan:
                 if isinstance(each, Solver)
             },
             "sets": [{"label": each.label, **each.settings} for each in self.sets[experiment.name]],
+            "samples": [request.sample.name for request in self.requests[experiment.name]],
             "runs": experiment.runs,
             "rungs": experiment.rungs() if experiment.cutoff is not None else [],
             "unit": self.config.unit(experiment),
@@ -156,7 +172,4 @@ class SamplingPlan:
 
 
 def _outdated(name: str) -> InputError:
-    return InputError(
-        f"this study has no {name}: the config, an input file, a program or qgpipe itself "
-        "differs from when the job was planned; start the study again"
-    )
+    return InputError(f"this study has no {name}; ask for a stage, such as `sample`")

@@ -51,7 +51,7 @@ class Study:
         """What an analysis of the experiment's runs needs beyond the interpreter."""
         experiment = self.experiments[name]
         if experiment.runs_file:
-            return 30 * sum(path.stat().st_size for path in self.table_files(name)) / 1e6
+            return 30 * self.table_bytes[name] / 1e6
         return self.sampling.run_count(experiment) * bytes_per_run / 1e6
 
     def analysis_seconds(self, name: str) -> float:
@@ -66,6 +66,19 @@ class Study:
             if each.sample.cutoff == experiment.rungs()[-1][2]
         )
         return slowest * experiment.trials * (sum(experiment.processors) + 10)
+
+    @cached_property
+    def table_bytes(self) -> dict[str, int]:
+        return {
+            name: sum(path.stat().st_size for path in self.table_files(name))
+            for name in self.tables
+        }
+
+    def settle(self) -> None:
+        """Look at the disk now, once and for all: jobs elsewhere and later share this view."""
+        for experiment in self.chosen:
+            self.sampling.chunks(experiment)
+            self.memory_mb(experiment.name, bytes_per_run=0)
 
     def table_files(self, name: str) -> list[Path]:
         return source_files(Path(self.experiments[name].runs_file or "").expanduser())
@@ -115,8 +128,12 @@ class Study:
         }
 
     def timing_settings(self, name: str) -> Settings:
-        settings = self.practice_settings(name, first_cell(self.experiments[name]))
-        return settings | {"trials": None, "code": fingerprints.of_code("search", "practice")}
+        cell = first_cell(self.experiments[name])
+        return self.practice_settings(name, cell) | {
+            "trials": None,
+            "instances": self.sets_of_cell(name, cell)[0].name,
+            "code": fingerprints.of_code("search", "practice"),
+        }
 
     def figure_settings(self, name: str) -> Settings:
         figure = self.figures[name]
@@ -133,7 +150,8 @@ class Study:
 
     def claim_settings(self) -> Settings:
         cells = {name: figure.cell for name, figure in self.evidence.items()}
-        return {"cells": cells, "code": fingerprints.of_code("claims")}
+        sources = {name: figure.experiment for name, figure in self.evidence.items()}
+        return {"cells": cells, "sources": sources, "code": fingerprints.of_code("claims")}
 
     def report_settings(self) -> Settings:
         return {

@@ -1,0 +1,156 @@
+"""The generic profile's commands: submit, watch and cancel jobs on PBS, SGE, LSF and the like.
+
+Schedulers differ too much in how they tell of a finished job, so we only ask which jobs they still
+hold. A job leaves its exit code in a file; one that is gone without doing so was killed.
+"""
+
+import getpass
+import math
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from qgpipe.errors import InputError, choice
+from qgpipe.packaged import STATE
+
+JOBS = STATE / "jobs"  # a relative path without spaces, which every scheduler takes
+GRACE_SECONDS = 30  # for the exit code to show on a shared file system
+
+
+@dataclass(frozen=True)
+class Scheduler:
+    sign: str  # a program that gives it away
+    submit: str  # reads the script from stdin, and prints the job's number
+    listing: str  # one line a job, which starts with its number
+    cancel: str
+
+
+_PBS = "qsub -V -S /bin/sh -N {name} -j oe -o {log} -l walltime={hours}:{minutes}:00"
+
+# In the order of recognition: sites with Slurm often have a qsub too.
+SCHEDULERS = {
+    "slurm": Scheduler(
+        "sbatch",
+        "sbatch --parsable -J {name} -o {log} -c {threads} --mem {mem_mb} -t {hours}:{minutes}:00",
+        "squeue -h -o %i -u {user}",
+        "scancel",
+    ),
+    "lsf": Scheduler(
+        "bsub",
+        "bsub -J {name} -o {log} -n {threads} -W {hours}:{minutes} -M {mem_mb}MB "
+        "-R 'span[hosts=1] rusage[mem={mem_mb}MB]'",
+        "bjobs -u {user}",
+        "bkill",
+    ),
+    "sge": Scheduler(
+        "qconf",
+        "qsub -terse -V -cwd -S /bin/sh -N {name} -j y -o {log} -pe smp {threads} "
+        "-l h_rt={hours}:{minutes}:00,mem_free={mem_mb_per_thread}M",
+        "qstat -u {user}",
+        "qdel",
+    ),
+    "torque": Scheduler(
+        "momctl", _PBS + " -l nodes=1:ppn={threads},mem={mem_mb}mb", "qstat -u {user}", "qdel"
+    ),
+    "pbs": Scheduler(
+        "qsub", _PBS + " -l select=1:ncpus={threads}:mem={mem_mb}mb", "qstat -u {user}", "qdel"
+    ),
+}
+
+
+def scheduler() -> Scheduler:
+    if name := os.environ.get("QGPIPE_SCHEDULER"):
+        return SCHEDULERS[choice("QGPIPE_SCHEDULER", name, SCHEDULERS)]
+    for each in SCHEDULERS.values():
+        if shutil.which(each.sign):
+            return each
+    raise InputError("found none of qsub, bsub and sbatch; run this on a cluster's login node")
+
+
+def submit(rule: str, threads: int, mem_mb: int, runtime: int, script: Path) -> str:
+    """Queue Snakemake's job script, and return a ticket for `status` and `cancel`."""
+    files = JOBS / os.urandom(6).hex()
+    JOBS.mkdir(parents=True, exist_ok=True)
+    command = _filled(
+        os.environ.get("QGPIPE_SUBMIT") or scheduler().submit,
+        name="qg_" + re.sub(r"[^A-Za-z0-9]", "_", rule)[:12],  # older PBS takes 15 characters
+        log=f"{files}.log",
+        threads=threads,
+        mem_mb=mem_mb,
+        mem_mb_per_thread=math.ceil(mem_mb / threads),
+        hours=f"{runtime // 60:02}",
+        minutes=f"{runtime % 60:02}",
+    )
+    wrapper = (
+        f"#!/bin/sh\ncd {shlex.quote(str(Path.cwd()))} || exit\n"
+        f"/bin/sh {shlex.quote(str(script))}\n"
+        f"echo $? > {files}.exit\n"
+    )
+    answer = _call(command, wrapper)
+    number = re.search(r"^(?:Job <|Your job )?(\d+)", answer.stdout, re.MULTILINE)
+    if answer.returncode or not number:
+        raise InputError(f"{shlex.join(command)}: {(answer.stderr or answer.stdout).strip()}")
+    print(answer.stderr, end="", file=sys.stderr)
+    return f"{number[1]}:{files}.log"
+
+
+def status(ticket: str) -> str:
+    """One of Snakemake's words: running, success or failed."""
+    number, _, log = ticket.partition(":")
+    ended, missed = Path(log).with_suffix(".exit"), Path(log).with_suffix(".gone")
+    if ended.exists() and (code := ended.read_text().strip()):
+        return "success" if code == "0" else "failed"
+    listing = _call(_filled(scheduler().listing, user=getpass.getuser()))
+    # A scheduler that does not answer has not lost the job. LSF counts an empty list as an error.
+    has_answered = listing.returncode == 0 or "No unfinished job" in listing.stderr
+    if not has_answered or re.search(rf"^\s*{number}\b", listing.stdout, re.MULTILINE):
+        missed.unlink(missing_ok=True)
+    elif not missed.exists():
+        missed.write_text(str(time.time()))
+    elif time.time() - float(missed.read_text() or 0) > GRACE_SECONDS:
+        return "failed"
+    return "running"
+
+
+def cancel(tickets: list[str]) -> None:
+    _call([scheduler().cancel, *(ticket.partition(":")[0] for ticket in tickets)])
+
+
+def _filled(template: str, **values: object) -> list[str]:
+    try:
+        return [word.format(**values) for word in shlex.split(template)]
+    except (LookupError, ValueError) as error:
+        known = ", ".join(f"{{{name}}}" for name in values)
+        raise InputError(f"cannot read {template!r}: {error}; it may use {known}") from None
+
+
+def _call(command: list[str], text: str = "") -> subprocess.CompletedProcess[str]:
+    try:
+        return subprocess.run(command, input=text, capture_output=True, text=True, check=False)
+    except OSError as error:
+        raise InputError(f"cannot run {command[0]}: {error.strerror}") from None
+
+
+def main(arguments: list[str]) -> None:
+    match arguments:
+        case ["submit", rule, threads, mem_mb, runtime, script]:
+            print(submit(rule, int(threads), int(mem_mb), int(runtime), Path(script)))
+        case ["status", ticket]:
+            print(status(ticket))
+        case ["cancel", *tickets]:
+            cancel(tickets)
+        case _:
+            raise InputError(f"expected submit, status or cancel, not {arguments}")
+
+
+if __name__ == "__main__":
+    try:
+        main(sys.argv[1:])
+    except InputError as error:
+        sys.exit(f"error: {error}")
