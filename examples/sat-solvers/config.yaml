@@ -18,10 +18,10 @@ experiments:
     model: qwh
     orders: [30]
     fills: [0.63]
-    instances: 5
+    instances: 20
     strategies: [cadical, minisat, brelaz-r+alldifferent]
-    runs: 40
+    runs: 20
     # Our own strategy is costed in CPU seconds too, so that it can mix with the other two.
     unit: seconds
     cutoff: 2
-    processors: [2, 8]
+    processors: [2, 4]

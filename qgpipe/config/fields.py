@@ -5,7 +5,14 @@ import shlex
 from collections.abc import Callable, Iterable
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainSerializer,
+    model_validator,
+)
 
 from qgpipe.errors import InputError, choice, unknown
 from qgpipe.limits import MAX_CUTOFF, MAX_ORDER, MAX_SEED
@@ -103,9 +110,10 @@ def _arguments(given: object) -> object:
 
 ONE_OR_MORE = BeforeValidator(_as_list)
 DISTINCT = AfterValidator(_distinct)
+_WITHOUT_POINT = PlainSerializer(lambda x: int(x) if x == int(x) else x, when_used="json")
 
 Arguments = Annotated[list[str], BeforeValidator(_arguments)]
-Cost = Annotated[float, bounded(parse_number, "a cost", 0, MAX_CUTOFF)]
+Cost = Annotated[float, bounded(parse_number, "a cost", 0, MAX_CUTOFF), _WITHOUT_POINT]
 Count = Annotated[int, bounded(parse_whole, "a count", 1)]
 Fill = Annotated[float, BeforeValidator(parse_fill)]
 Natural = Annotated[int, bounded(parse_whole, "the value", 0, MAX_CUTOFF)]

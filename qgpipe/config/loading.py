@@ -51,8 +51,9 @@ class _Document:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.lines: dict[Key, int] = {}
+        text = read_text(path, _MAX_BYTES).replace("\N{NO-BREAK SPACE}", " ")  # pasted from a page
         try:
-            root = yaml.compose(read_text(path, _MAX_BYTES), Loader=yaml.SafeLoader)
+            root = yaml.compose(text, Loader=yaml.SafeLoader)
         except yaml.MarkedYAMLError as error:
             marks = [mark.line + 1 for mark in (error.problem_mark, error.context_mark) if mark]
             context = f" ({error.context} from line {marks[-1]})" if error.context else ""

@@ -2,8 +2,8 @@
 seed: 1
 experiments:
   - name: sweep
-    orders: [9]
-    fills: [0, 0.2, 0.42, 0.5, 0.7]
+    orders: [12]
+    fills: [0, 0.2, 0.42, 0.5, 0.6]
     instances: 200
     strategies: [first-fail-min]
     runs: 1

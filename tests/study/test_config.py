@@ -93,6 +93,7 @@ def test_units_cannot_mix(load):
         ("0.42", "0.420"),
         ("runs: 10", "runs: 010"),
         ("[8]", "8"),
+        (" ", "\N{NO-BREAK SPACE}"),
         ("runs: 10", "<<: {runs: 10, instances: 7}"),
         ("runs: 10", "runs: 10\n    horizon:"),
     ],

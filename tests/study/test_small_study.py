@@ -27,7 +27,7 @@ def test_profiles_match_an_independent_search(small_study):
 
 def test_the_workflow_and_the_library_draw_the_same_runs(small_study):
     runs = xr.load_dataset(small_study / "runs/sweep.nc").isel(algorithm=0)
-    squares = [qgpipe.generate(9, 0.42, seed=1, index=index) for index in range(200)]
+    squares = [qgpipe.generate(12, 0.42, seed=1, index=index) for index in range(200)]
     direct = qgpipe.sample(squares, ["first-fail-min"], 1, 1000, seed=1).isel(algorithm=0)
     cell = runs.isel(instance=runs["fill"].values == 0.42)
     np.testing.assert_array_equal(cell["cost"], direct["cost"])
@@ -75,7 +75,7 @@ def test_trials_come_out_as_predicted(small_study):
 def test_claims_are_written_as_data_and_as_markdown(small_study):
     with (small_study / "claims.csv").open(encoding="utf-8") as file:
         claims = {row["id"]: row for row in csv.DictReader(file)}
-    for name in ("solved-within-15", "crossing-empty", "efficient-set-2"):
+    for name in ("cost-peak", "solved-within-15", "crossing-empty", "efficient-set-2"):
         assert claims[name]["verdict"] == "reproduced"
     assert float(claims["solved-within-15"]["value"]) == pytest.approx(0.7965, abs=0.016)
     markdown = (small_study / "claims.md").read_text(encoding="utf-8")
@@ -133,7 +133,9 @@ def test_the_frontier_follows_the_horizon_and_names_a_mix_on_hover(small_study, 
         assert page.locator("circle.efficient").count() == efficient
         page.locator("circle", has_text="1 × brelaz-s + 1 × r-brelaz-r").hover()
         shown = re.match(r"1 × brelaz-s \+ .*: mean ([\d.]+),", page.inner_text("#readout"))
-        assert float(shown[1]) == pytest.approx(both["ladder_mean"].sel(horizon=horizon), rel=0.005)
+        assert float(shown[1]) == pytest.approx(
+            both["ladder_mean"].sel(horizon=horizon).item(), rel=0.005
+        )
 
 
 def test_the_report_fits_a_phone(small_study, open_page):

@@ -39,7 +39,7 @@ def cost_peak(cells: xr.Dataset) -> Iterator[Claim]:
         "cost-peak",
         1,
         "The median cost peaks at about 42% fill, whatever the order",
-        f"the fill of the peak at {_spelled(peaks)}",
+        f"Fill at the peak, {_spelled(peaks)}",
         graded(all(near), any(near)),
         f"within {_NEAR} of {CRITICAL_FILL} at every order; partly: at some. The value is for "
         "the lowest order; an interval spans "
@@ -51,7 +51,7 @@ def cost_peak(cells: xr.Dataset) -> Iterator[Claim]:
 def _peak(line: xr.Dataset) -> Interval:
     fill, median = line["fill"].values, line["median"].values
     highest = median == median.max()
-    if highest.all():
+    if highest[0] or highest[-1]:
         return np.nan, np.nan, np.nan
     rivals = fill[line["median_high"].values >= line["median_low"].values[highest].max()]
     return fill[highest].mean(), rivals.min(), rivals.max()
@@ -69,7 +69,7 @@ def phase_transition(cells: xr.Dataset) -> Iterator[Claim]:
         "phase-transition",
         2,
         "Instances turn from satisfiable to unsatisfiable at about 42% fill",
-        f"the fill where half are unsatisfiable at {_spelled(halfway)}",
+        f"Fill at which half are unsatisfiable, {_spelled(halfway)}",
         graded(all(is_complete) and all(near), any(is_complete)),
         f"at every order, {_ALMOST:.0%} satisfiable at the lowest fill, as many unsatisfiable "
         f"at the highest, and halfway within {_NEAR} of {CRITICAL_FILL}; partly: such a change "
