@@ -16,6 +16,7 @@ MAX_COUNTS = 10**8  # mixes × members
 MAX_WORK = 10**11  # mixes × steps, a half counting as HALF_COST mixes
 HALF_COST = 50
 FEW = 300  # up to this many mixes are all kept
+CHEAPEST = 12  # the mixes with the lowest means are kept, efficient or not
 MAX_TIED = 25  # efficient mixes kept of those that tie with each other
 MAX_EFFICIENT = 1000  # kept of those at the horizon
 MAX_EARLIER = 40  # kept of those at each lower horizon
@@ -69,7 +70,8 @@ def shortlist(
         most = [MAX_EARLIER] * (len(fronts) - 1) + [MAX_EFFICIENT]
         some = [evenly(front, limit) for front, limit in zip(few_tied, most, strict=True)]
         near = np.argpartition(shortfall(mean, std, fronts[-1]), others // 2)[: others // 2]
-        spread = evenly(np.argsort(mean), others // 2)
+        by_mean = np.argsort(mean)
+        spread = np.append(by_mean[:CHEAPEST], evenly(by_mean, others // 2))
         pure = np.flatnonzero(counts.max(axis=1) == copies)
         kept = np.unique(np.concatenate([*some, near, spread, pure]))
     rungs = list(screen.rungs([_whole(lineup.powers(counts[kept], processors))]))

@@ -90,6 +90,7 @@ def portfolio(
         unit=population.unit,
         parameters={**settings, "seed": int(seed)},
         instances=population.instances,
+        bottleneck=population.bottleneck(horizon),
         **settings,
     )
 

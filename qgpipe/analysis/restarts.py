@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context, Decimal
 from typing import Any
 
 import numpy as np
@@ -79,6 +80,7 @@ def restarts(
         unit=population.unit,
         parameters={**settings, "seed": int(seed)},
         instances=population.instances,
+        bottleneck=population.bottleneck(horizon),
         capped=int(capped),
         **settings,
     )
@@ -87,7 +89,13 @@ def restarts(
 def _cutoffs(finishing_costs: Array, attempts: Attempts) -> Array:
     """The best cutoff is a cost at which some run finished: waiting longer only wastes."""
     costs = np.unique(attempts.allowed(np.append(finishing_costs, attempts.longest)))
-    return thin(costs[attempts.length(costs) > 0], CUTOFFS)
+    chosen = thin(costs[attempts.length(costs) > 0], CUTOFFS).tolist()
+    if attempts.counted:
+        return np.array(chosen)
+    typable = Context(prec=6, rounding=ROUND_CEILING)
+    return np.unique(
+        attempts.allowed(np.array([typable.plus(Decimal(str(c))) for c in chosen], float))
+    )
 
 
 @dataclass(frozen=True)

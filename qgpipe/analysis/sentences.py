@@ -40,9 +40,14 @@ def cost_definition(portfolios: xr.Dataset) -> str:
     """What the mean and deviation are of."""
     attrs = portfolios.attrs
     horizon = f"the horizon H = {exact(attrs['horizon'])} {portfolios['mean'].attrs['units']}"
-    if attrs["penalty"] == 1:
-        return f"costs capped at {horizon}"
-    return f"PAR{exact(attrs['penalty'])} at {horizon}"
+    penalty = "costs capped" if attrs["penalty"] == 1 else f"PAR{exact(attrs['penalty'])}"
+    parts = [f"{penalty} at {horizon}"]
+    if attrs["overhead"]:
+        parts.append(f"overhead {exact(attrs['overhead'])}")
+    if attrs["interleave"] > 1:
+        turns = f" in turns of {exact(attrs['time_slice'])}" if attrs["time_slice"] else ""
+        parts.append(f"{attrs['interleave']} runs a processor{turns}")
+    return "; ".join(parts)
 
 
 def portfolio_recommendation(portfolios: xr.Dataset, processors: int) -> str:
@@ -67,7 +72,7 @@ def portfolio_recommendation(portfolios: xr.Dataset, processors: int) -> str:
 
 def portfolio_warnings(portfolios: xr.Dataset) -> list[str]:
     """What the recommendations rest on, where that is thin."""
-    warnings = _few_instances(portfolios)
+    warnings = _about_runs(portfolios)
     if (once := portfolios["fewest_runs"].values == 1).any():
         warnings.append(
             f"With one run on an instance, {_listed(portfolios, once)} as deterministic: copies "
@@ -91,11 +96,16 @@ def _listed(result: xr.Dataset, chosen: np.ndarray) -> str:
     return f"{', '.join(names)} count{'s' if len(names) == 1 else ''}"
 
 
-def _few_instances(result: xr.Dataset) -> list[str]:
-    count = result.attrs["instances"]
-    if not 1 < count < FEW_INSTANCES:
-        return []
-    return [f"The intervals rest on only {count} instances, and may be too narrow for others."]
+def _about_runs(result: xr.Dataset) -> list[str]:
+    attrs, found = result.attrs, []
+    if 1 < (count := attrs["instances"]) < FEW_INSTANCES:
+        found.append(f"The intervals rest on only {count} instances, and may be too narrow.")
+    if attrs["bottleneck"]:
+        found.append(
+            f"The horizon is only {exact(attrs['horizon'])} because {attrs['bottleneck']} was cut "
+            "off there; other runs go much further. Run it for longer, or leave it out."
+        )
+    return found
 
 
 def _search(mixes: xr.Dataset) -> list[str]:
@@ -187,7 +197,7 @@ def restart_recommendation(restarts: xr.Dataset) -> str:
 
 def restart_warnings(restarts: xr.Dataset) -> list[str]:
     """What the recommendation rests on, where that is thin."""
-    warnings, attrs = _few_instances(restarts), restarts.attrs
+    warnings, attrs = _about_runs(restarts), restarts.attrs
     runs = restarts["fewest_runs"].values
     if (runs == 1).any():
         warnings.append(

@@ -59,10 +59,14 @@ class Tally:
         return Curve(self.knots, np.minimum.accumulate(survival, axis=1))
 
     @cached_property
-    def known(self) -> float:
-        """The cost up to which every row's curve is known."""
+    def reach(self) -> Array:
+        """The cost up to which each row's curve is known."""
         open_ended = (self.product_limit[:, -1] > 0) & (self.at_risk[:, 0] > 0)
-        return float(self.knots[open_ended, -1].min(initial=np.inf))
+        return np.where(open_ended, self.knots[:, -1], np.inf)
+
+    @property
+    def known(self) -> float:
+        return float(self.reach.min())
 
     @property
     def finishing_costs(self) -> Array:
@@ -100,7 +104,7 @@ class Population:
 
     tallies: dict[str, Tally]
     status: Array  # [algorithm, instance, run]
-    instances: int
+    instance_names: Array
     unit: str
     counted: bool  # an attempt cut off at c has used c + 1
     cutoff: float  # the limit that the runs are said to have had, or 0
@@ -133,11 +137,15 @@ class Population:
         counted = bool(runs.attrs.get("counted"))
         cutoff = json.loads(runs.attrs.get("parameters", "{}")).get("cutoff")
         stated = float(cutoff) if isinstance(cutoff, int | float) else 0.0
-        return cls(tallies, chosen, runs.sizes["instance"], unit, counted, stated)
+        return cls(tallies, chosen, runs["instance"].values, unit, counted, stated)
 
     def only(self, name: str) -> "Population":
         status = self.status[[list(self.tallies).index(name)]]
         return replace(self, tallies={name: self.tallies[name]}, status=status)
+
+    @property
+    def instances(self) -> int:
+        return len(self.instance_names)
 
     @property
     def known(self) -> float:
@@ -150,6 +158,15 @@ class Population:
         has_crashes = any(tally.crashed.any() for tally in self.tallies.values())
         return max(largest, self.cutoff if has_crashes else 0) or 1.0
 
+    @property
+    def _least_known(self) -> str:
+        name = min(self.tallies, key=lambda name: self.tallies[name].known)
+        return f"{name!r} on {str(self.instance_names[self.tallies[name].reach.argmin()])!r}"
+
+    def bottleneck(self, horizon: float) -> str:
+        """The algorithm and instance that hold the horizon far below other runs, if any do."""
+        return self._least_known if horizon == self.known < self.largest / 2 else ""
+
     def horizon(self, asked: float | None = None, enough: float = 0.0) -> float:
         """The horizon asked for, if the runs reach it; by default as far as they all do.
 
@@ -161,10 +178,9 @@ class Population:
         asked = parse_number(asked)
         check_range("the horizon", asked, 0, MAX_CUTOFF)
         if asked > known:
-            name = next(name for name, tally in self.tallies.items() if tally.known == known)
             raise InputError(
-                f"the horizon {asked:,.12g} is past what is known: runs of {name!r} were cut off "
-                f"at {known:,.12g} {self.unit}; lower the horizon or run with a higher cutoff"
+                f"the horizon {asked:,.12g} is past what is known: {self._least_known} was cut "
+                f"off at {known:,.12g} {self.unit}; lower the horizon or raise the cutoff"
             )
         return asked
 

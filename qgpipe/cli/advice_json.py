@@ -32,6 +32,7 @@ def restarts_json(restarts: xr.Dataset, profiles: xr.Dataset) -> Json:
     for name in restarts["algorithm"].values:
         one = restarts.sel(algorithm=name)
         tried = one.isel(cutoff=np.isfinite(one["stuck"].values))
+        curve = _records(tried, "cutoff", "expected", "stuck")
         policies = _records(one, "schedule", "mean", "unsolved", "speedup")
         results.append(
             {
@@ -39,7 +40,8 @@ def restarts_json(restarts: xr.Dataset, profiles: xr.Dataset) -> Json:
                 "recommended": one["schedule"].sel(policy=one["recommended"]).item(),
                 **_records(restarts.sel(algorithm=[name]), "best_cutoff")[0],
                 "policies": dict(zip(one["policy"].values, policies, strict=True)),
-                "cutoffs": _records(tried, "cutoff", "expected", "stuck"),
+                "lowest": min(curve, key=lambda point: point["expected"]),
+                "cutoffs": curve,
             }
         )
     return _plain(

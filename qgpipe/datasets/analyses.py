@@ -66,6 +66,13 @@ DISTRIBUTIONS = Schema(
     attrs=_COMMON,
 )
 
+_DESIGN = {
+    **_COMMON,
+    "overhead": "cost of starting an attempt",
+    "resamples": "number of bootstrap resamples",
+    "bottleneck": "the algorithm and instance that hold the horizon far below other runs, if any",
+}
+
 _MIX = ("mix",)
 _LADDER = ("mix", "horizon")
 _COUNT = ("processors",)
@@ -109,12 +116,10 @@ PORTFOLIOS = Schema(
         "deterministic": Variable(_EACH, "its cost never varies on one instance", "bool"),
     },
     attrs={
-        **_COMMON,
+        **_DESIGN,
         "horizon": "costs are capped here",
         "penalty": "an unsolved run costs this many horizons",
         "deadline": "the cost that by_deadline refers to, if any",
-        "resamples": "number of bootstrap resamples",
-        "overhead": "cost of starting an attempt",
         "interleave": "runs that share each processor; counts add up to processors times this",
         "time_slice": "cost that an interleaved run spends in one turn; 0 for ideal sharing",
     },
@@ -142,10 +147,8 @@ RESTARTS = Schema(
         "fewest_runs": Variable(_EACH, "fewest runs on any instance", "int64"),
     },
     attrs={
-        **_COMMON,
+        **_DESIGN,
         "horizon": "no attempt runs longer; the mean without restarts is that of min(X, horizon)",
         "capped": "1 if total costs too are capped at the horizon, as some instance is unsolved",
-        "overhead": "cost of starting an attempt",
-        "resamples": "number of bootstrap resamples",
     },
 )

@@ -75,7 +75,7 @@ def _draw(panel: SubFigure, mixes: xr.Dataset) -> Callable[[], None]:
         (f"{percent(mixes.attrs['confidence'])} intervals", Line2D([], [], color=MUTED, lw=0.8)),
     ]
     for row in range(len(names)) if is_coloured else letters:
-        name = f"{letters[row]}: {names[row]}" if row in letters else f"only {names[row]}"
+        name = f"{letters[row]}: {names[row]}" if row in letters else names[row]
         entries.append(
             (name, Line2D([], [], color=palette[row] if is_coloured else "none", **dots))
         )

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure, SubFigure
 
-from qgpipe.analysis.curves import Array, evenly
+from qgpipe.analysis.curves import Array
 from qgpipe.analysis.results import mix_label, mixes_of, number, plural
 from qgpipe.plots.style import INK, MUTED, caption, legend, panelled_figure, plain, tidy
 
@@ -40,7 +40,9 @@ def _rows(mixes: xr.Dataset) -> Array:
     ever, cheapest = mixes["ladder_efficient"].any("horizon").values, np.unique(_cheapest(mixes))
     rows = np.arange(len(ever)) if len(ever) <= 12 else np.flatnonzero(ever)
     if len(rows) > MOST_ROWS:
-        rows = np.union1d(cheapest, evenly(rows, MOST_ROWS - len(cheapest)))
+        # The later the horizon at which a mix is efficient, the more it matters.
+        by_weight = np.lexsort(mixes["ladder_efficient"].values.T)[::-1]
+        rows = np.union1d(cheapest, by_weight[: MOST_ROWS - len(cheapest)])
     return rows[np.lexsort(mixes["counts"].values[rows].T[::-1])]
 
 
@@ -65,7 +67,7 @@ def _draw(panel: SubFigure, mixes: xr.Dataset, rows: Array, labels: list[str]) -
     axes.set(xlim=(-0.5, len(horizons) - 0.5), ylim=(-0.6, len(rows) - 0.4))
     axes.set_xlabel(plain(f"horizon ({mixes['horizon'].attrs['units']})"))
     shown = int(ever[rows].sum())
-    some = f"; {shown} of the {ever.sum()} mixes ever efficient" if shown < ever.sum() else ""
+    some = f"; only {shown} of its mixes are shown" if shown < ever.sum() else ""
     caption(axes, f"The efficient set on {plural(int(mixes['processors']), 'processor')}{some}")
     names = ["efficient, lowest mean", "efficient", "beaten"]
     legend(panel, marks, names, loc="outside lower center", ncols=3)

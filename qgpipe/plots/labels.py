@@ -1,6 +1,7 @@
 """Labels beside points, placed so that they cover neither each other nor the points."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ from qgpipe.analysis.curves import Array
 from qgpipe.plots.style import INK, plain
 
 _DISTANCES = (7, 14, 22, 32, 44, 58, 76, 100, 130, 170)  # in points
-_ANGLES = np.radians([0, -45, 135, 45, 180, -90, 90, -135, -22, 158, -68, 112, 22, -158])
-_CROWDED = 9  # points closer than this need a line to their label
+_ANGLES = np.radians([-45, 135, 45, -135, 0, 180, -90, 90, -22, 158, -68, 112, 22, -158])
+_CROWDED = 7  # points closer than this need a line to their label
 
 
 def label_points(
@@ -27,11 +28,13 @@ def label_points(
     line = np.linspace(corners[:-1], corners[1:], 40).reshape(-1, 2)
     ink = np.vstack([to_pixels(dots), line])
     taken = [Bbox([pixel - 5 * scale, pixel + 5 * scale]) for pixel in pixels]
+    written: list[Bbox] = []
 
-    def badness(place: tuple[float, Bbox]) -> tuple[bool, int, float]:
+    def badness(pixel: Array, place: tuple[float, Bbox]) -> tuple[bool, int, float]:
         distance, box = place
-        covers = ((ink > box.min) & (ink < box.max)).all(axis=1).any()
-        return not _is_inside(box, axes.bbox), box.count_overlaps(taken), distance + 40 * covers
+        covers = _covers(box, ink) + any(_covers(label, _leader(pixel, box)) for label in written)
+        overlaps = box.count_overlaps(taken + written)
+        return not _is_inside(box, axes.bbox), overlaps, distance + 40 * covers
 
     for point, pixel, label, is_bold in zip(points, pixels, labels, bold, strict=True):
         font: dict[str, Any] = {"size": 8, "weight": "bold" if is_bold else "normal", "color": INK}
@@ -39,8 +42,10 @@ def label_points(
         size = np.add(probe.get_window_extent().size, 2 * scale)
         probe.remove()
         is_crowded = (np.hypot(*(pixels - pixel).T) < _CROWDED * scale).sum() > 1
-        distance, box = min(_places(pixel, size, scale, _DISTANCES[2 * is_crowded :]), key=badness)
-        taken.append(box)
+        places = _places(pixel, size, scale, _DISTANCES[2 * is_crowded :])
+        distance, box = min(places, key=partial(badness, pixel))
+        written.append(box)
+        ink = np.vstack([ink, _leader(pixel, box)])
         leader = {"arrowstyle": "-", "color": INK, "linewidth": 0.4, "shrinkA": 0, "shrinkB": 4}
         axes.annotate(
             plain(label),
@@ -64,6 +69,15 @@ def _places(
             way = np.array([np.cos(angle), np.sin(angle)])
             centre = pixel + way * (distance + 1) * scale + way / np.abs(way).max() * size / 2
             yield distance, Bbox([centre - size / 2, centre + size / 2])
+
+
+def _leader(pixel: Array, box: Bbox) -> Array:
+    """Pixels along the line from a point to its label."""
+    return np.linspace(pixel, np.add(box.min, box.max) / 2, 12)
+
+
+def _covers(box: Bbox, pixels: Array) -> bool:
+    return box.count_contains(pixels) > 0
 
 
 def _is_inside(box: Bbox, frame: Bbox) -> bool:

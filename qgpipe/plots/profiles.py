@@ -56,7 +56,13 @@ def plot_tails(distributions: xr.Dataset, title: str = "") -> Figure:
     names = [str(name) for name in distributions["algorithm"].values]
     styles = line_styles(names)
     each = [distributions.isel(algorithm=row) for row in range(len(names))]
-    figure = keyed_figure(7.2, 4.6, title, styles, [_tail_label(one) for one in each])
+    figure = keyed_figure(
+        9.6 if len(names) > MOST_BANDS else 7.2,
+        4.6,
+        title,
+        styles,
+        [_tail_label(one) for one in each],
+    )
     axes = figure.subplots()
     tidy(axes)
     axes.set(xscale="log", yscale="log", ylabel="share of runs that cost more than x")
@@ -76,7 +82,7 @@ def plot_tails(distributions: xr.Dataset, title: str = "") -> Figure:
             span = np.array([one["tail_start"], min(float(one["known"]), visible[-1])])
             fitted = float(one["tail_share"]) * (span / span[0]) ** -float(one["tail_index"])
             axes.plot(span, fitted, color="black", linewidth=0.8, linestyle=(0, (4, 3)))
-    caption(axes, f"{_basis(distributions, 'bands and intervals')}; thin dashes: fitted power law")
+    caption(axes, _basis(distributions, "bands and intervals; thin dashes: fitted power law"))
     return figure
 
 

@@ -117,7 +117,7 @@ def keyed_figure(
     width: float, height: float, title: str, styles: Mapping[str, Any], labels: Sequence[str]
 ) -> Figure:
     """A figure with a legend of lines below it, and the extra height that this takes."""
-    widest = 0.6 + 0.075 * max(map(len, labels))
+    widest = 0.6 + 0.065 * max(map(len, labels))
     rows = math.ceil(len(labels) / max(int(width / widest), 1))
     figure = new_figure(max(width, widest), height + 0.2 * rows, title)
     lines = [Line2D([], [], linewidth=2, **style) for style in styles.values()]

@@ -40,11 +40,17 @@ def runs(tmp_path):
         ),
     ],
 )
-def test_published_scores_to_their_last_digit(qgpipe, shared, path, options, scores):
-    done = qgpipe("portfolio", shared / "data/runs" / path, *options.split(), "--json")
+def test_published_scores_to_their_last_digit(shared, path, options, scores):
+    answer = as_json("portfolio", shared / "data/runs" / path, *options.split(), "--resamples", 20)
     digits = len(scores[0].partition(".")[2])
-    means = [result["efficient"][0]["mean"] for result in json.loads(done.stdout)["results"]]
+    means = [result["efficient"][0]["mean"] for result in answer["results"]]
     assert [f"{mean:.{digits}f}" for mean in means] == scores
+
+
+def test_a_horizon_past_what_is_known_exits_with_2(qgpipe, runs):
+    done = qgpipe("portfolio", runs, "--processors", 2, "--horizon", "1e3")
+    assert (done.returncode, done.stdout) == (2, "")
+    assert done.stderr.splitlines()[-1].startswith("error: the horizon 1,000 is past what is known")
 
 
 def test_portfolio_json(runs):
@@ -75,6 +81,7 @@ def test_restarts_with_a_chosen_algorithm_and_schedule(runs):
     assert (result["algorithm"], result["recommended"]) == ("[b]a", "fixed:1")
     means = [result["policies"][policy]["mean"] for policy in ("none", "fixed", "fixed:3")]
     assert means == pytest.approx([52.5, 6, 8])
+    assert result["lowest"]["cutoff"] == 1
     assert "with restarts fixed:1" in invoke("restarts", runs, *options).stdout.splitlines()[-1]
 
 

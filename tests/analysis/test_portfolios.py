@@ -209,6 +209,18 @@ def test_warnings_name_few_runs_and_the_horizon(table, rng):
     assert portfolio_warnings(portfolio(table({"a": rng.exponential(size=500)}), 2)) == []
 
 
+def test_a_run_that_holds_the_horizon_down_is_named(table):
+    runs = table({"a": [[1], [99]], "b": [[60], [70]]}, np.array([[[5], [90]], [[5], [90]]]))
+    assert "only 5 because 'a' on 'i1' was cut off" in " ".join(
+        portfolio_warnings(portfolio(runs, 2))
+    )
+
+
+def test_a_crash_is_charged_at_the_stated_cutoff_even_if_no_run_reached_it(table):
+    runs = table({"a": [[2], [np.inf]]}).assign_attrs(parameters='{"cutoff": 100}')
+    assert portfolio(runs, 1, penalty=10)["mean"][0] == (2 + 1000) / 2
+
+
 def test_one_stored_dataset_holds_every_count_of_processors(table, tmp_path):
     result = portfolio(table({"a": [1, 1, 50], "b": [4, 4, 5]}, 20), [3, 1], deadline=2)
     save(result, tmp_path / "result.nc")
@@ -220,7 +232,7 @@ def test_one_stored_dataset_holds_every_count_of_processors(table, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"horizon": 21}, "past what is known: runs of 'a' were cut off at 20"),
+        ({"horizon": 21}, "past what is known: 'a' on 'i0' was cut off at 20"),
         ({"deadline": 21}, "deadline"),
         ({"processors": 0}, "processors"),
         ({"processors": []}, "processors"),
