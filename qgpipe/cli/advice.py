@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -85,6 +86,7 @@ def portfolio(
         sizes = [parse_whole(size) for size in _split(processors)]
     except InputError as error:
         raise InputError(f"--processors: {error}") from None
+    _use_one_thread()
     kind = _check_plot(plot, plot_kind, ("frontier", "horizons", "profile", "tails"))
     from qgpipe.analysis import portfolios
     from qgpipe.cli.advice_json import portfolio_json
@@ -105,9 +107,7 @@ def portfolio(
         resamples=resamples,
         seed=seed,
     )
-    _note_horizon(result)
-    profiles = _profiles(runs, confidence)
-    _print((portfolio_json if as_json else portfolio_text)(result, profiles))
+    profiles = _answer(runs, result, portfolio_json if as_json else portfolio_text)
     _draw(plot, kind, result, profiles, path)
 
 
@@ -133,6 +133,7 @@ def restarts(
     **table: Any,
 ) -> None:
     """Recommend whether and when to restart each algorithm."""
+    _use_one_thread()
     kind = _check_plot(plot, plot_kind, ("restarts", "profile", "tails"))
     from qgpipe.analysis.restarts import restarts as design_restarts
     from qgpipe.cli.advice_json import restarts_json
@@ -148,10 +149,13 @@ def restarts(
         resamples=resamples,
         seed=seed,
     )
-    _note_horizon(result)
-    profiles = _profiles(runs, confidence)
-    _print((restarts_json if as_json else restarts_text)(result, profiles))
+    profiles = _answer(runs, result, restarts_json if as_json else restarts_text)
     _draw(plot, kind, result, profiles, path)
+
+
+def _use_one_thread() -> None:
+    """Before numpy loads: on small matrices more threads only spin, badly so on busy cores."""
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 def _split(text: str | None) -> list[str]:
@@ -183,21 +187,17 @@ def _read(path: Path, algorithms: str | None, table: dict[str, Any]) -> "xr.Data
     return runs
 
 
-def _note_horizon(result: "xr.Dataset") -> None:
+def _answer(runs: "xr.Dataset", result: "xr.Dataset", spell: Callable[..., Any]) -> "xr.Dataset":
+    """Print the result beside the distributions of the runs, and return those."""
+    from qgpipe.analysis.distributions import distributions
     from qgpipe.analysis.results import exact
 
     note(f"  horizon {exact(result.attrs['horizon'])} {result['mean'].attrs['units']}")
-
-
-def _profiles(runs: "xr.Dataset", confidence: float) -> "xr.Dataset":
-    from qgpipe.analysis.distributions import distributions
-
     pairs = runs.sizes["algorithm"] <= MOST_COMPARED
-    return distributions(runs, confidence=confidence, pairs=pairs)
-
-
-def _print(output: str | dict[str, Any]) -> None:
+    profiles = distributions(runs, confidence=result.attrs["confidence"], pairs=pairs)
+    output = spell(result, profiles)
     print(output if isinstance(output, str) else json.dumps(output, allow_nan=False))
+    return profiles
 
 
 def _draw(
