@@ -22,6 +22,7 @@ import numba
 import numpy as np
 from numba.core import compiler, serialize
 from numba.core.caching import NullCache
+from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
@@ -35,18 +36,19 @@ _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _CODE_SETTINGS = ("OPT", "BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "SLP_VECTORIZE")
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, *, allocates: bool = True) -> Function:
     """An entry point that Python calls: cached on disk, and run without the GIL.
 
+    One that `allocates` no arrays counts no references, and loads sooner from the cache.
     Closures made from one definition need a `__qualname__` each.
     """
-    return cast(Function, _EntryPoint(function))
+    return cast(Function, _EntryPoint(function, allocates))
 
 
 def inlined(function: Function) -> Function:
     """A helper that only compiled code calls."""
     options = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
-    return cast(Function, numba.jit(**options)(function))
+    return cast(Function, numba.jit(pipeline_class=_HelperCompiler, **options)(function))
 
 
 def cache_folder() -> Path | None:
@@ -106,11 +108,32 @@ def _source_hash(module: str) -> str:
     return hashlib.sha256(repr(sorted(hashes.items())).encode()).hexdigest()
 
 
+class _HelperLibrary(JITCodeLibrary):
+    """IR that waits to be inlined. Optimising and assembling it alone would be wasted time."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # keeps the copy that callers inline
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
+        super()._finalize_final_module()
+
+
+class _HelperCompiler(compiler.Compiler):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = _HelperLibrary(self.state.targetctx.codegen(), "helper")
+
+
 class _File(NullCache):
     """One compiled variant on disk, behind numba's cache interface."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, allocates: bool) -> None:
+        self.path, self.allocates = path, allocates
 
     def read(self) -> bytes | None:
         """The payload, unless the file is missing or damaged."""
@@ -124,7 +147,8 @@ class _File(NullCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         if (payload := self.read()) is None:
             return None
-        context.refresh()
+        if self.allocates:
+            context.refresh()  # starts numba's allocator, and imports much else
         return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
 
     def save_overload(self, signature: Any, result: Any) -> None:
@@ -137,8 +161,8 @@ class _File(NullCache):
 
 
 class _EntryPoint(CPUDispatcher):
-    def __init__(self, function: Callable) -> None:
-        super().__init__(function, targetoptions={"nogil": True, **_OPTIONS})
+    def __init__(self, function: Callable, allocates: bool) -> None:
+        super().__init__(function, targetoptions={"nogil": True, "_nrt": allocates, **_OPTIONS})
         self._sources = _source_hash(function.__module__)
 
     def _file_name(self, signature: Any) -> str:
@@ -158,7 +182,7 @@ class _EntryPoint(CPUDispatcher):
         folder = cache_folder()
         if folder is None:
             return super().compile(signature)
-        file = _File(folder / self._file_name(signature))
+        file = _File(folder / self._file_name(signature), self.targetoptions["_nrt"])
         with global_compiler_lock, ExitStack() as held:
             if file.read() is None:
                 from filelock import FileLock

@@ -9,6 +9,7 @@ import typer
 from qgpipe.cli.common import note, number_option, progress_bar, whole_option
 from qgpipe.errors import InputError
 from qgpipe.files import check_writable
+from qgpipe.schedules import Schedule
 from qgpipe.search.options import whole
 from qgpipe.search.strategies import PROPAGATIONS, STRATEGIES
 
@@ -71,6 +72,9 @@ def solve(
     if portfolio is not None:
         pairs = _pairs("--portfolio", portfolio, "brelaz-s=1,r-brelaz-r=1")
         mix = {name: whole(f"the copies of {name}", n, 0) for name, n in pairs.items()}
+
+    if restarts and Schedule.parse(restarts).kind == "fixed" and cutoff is None and not timeout:
+        note("note: restarts at a fixed cutoff may never end; a schedule such as luby:10 does")
 
     from qgpipe.search import solving
 

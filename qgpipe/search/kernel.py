@@ -1,22 +1,17 @@
-"""The one search loop, compiled for each engine and width when first needed.
+"""Runs and their restarts, compiled for each engine and width when first needed."""
 
-An engine is a module that keeps the state of a square: `board` or `cube`.
-"""
-
-import math
 from collections.abc import Callable
 from functools import cache
 from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
 from numpy.typing import NDArray
 
 from qgpipe.jit import compiled, inlined
 from qgpipe.search import board, cube
-from qgpipe.search.primitives.bits import Bits, only
-from qgpipe.search.primitives.layout import State, Struct, Table, view
+from qgpipe.search.backtracking import RUN_FIELDS, depth_first
+from qgpipe.search.primitives.layout import State, Struct, view
 from qgpipe.search.primitives.system import fetch_and_add, is_raised, thread_seconds
 from qgpipe.search.randomness import start_stream
 from qgpipe.status import Status
@@ -47,7 +42,7 @@ class Batch(NamedTuple):
     cost: NDArray[np.int64]
     status: NDArray[np.int8]
     seconds: NDArray[np.float64]  # empty unless timed
-    solutions: NDArray[np.int8]  # copies of the squares to complete, or empty
+    solutions: NDArray[np.int8]  # copies of the squares to complete, or each of order 0
     claimed: NDArray[np.int64]  # one counter: the runs that threads have taken
     stop: NDArray[np.int64]  # one flag, which ends every run as cut off
 
@@ -66,71 +61,23 @@ def kernel_for(rules: Rules, order: int, holes: int) -> Kernel:
     return _build(engine, *width)
 
 
-def _run_layout(state: Struct, order: int, holes: int) -> Struct:
-    choice = Struct(f"Choice({order})", cell=types.int32, mark=types.int32, untried=Bits(order))
-    return Struct(
-        f"Run({state})",
-        state=state,
-        choices=Table(choice, holes + 1),  # the choice points that have symbols left to try
-        stream=types.uint64,
-        backtracks=types.int64,
-        patience=types.int64,  # decisions until the next look at the clock and the stop flag
-        deadline=types.float64,
-        abandoned=types.uint8,
-    )
-
-
-@inlined
-def _must_stop(run: State, stop: NDArray[np.int64]) -> bool:
-    run.abandoned = is_raised(stop) or (run.deadline < math.inf and thread_seconds() > run.deadline)
-    return run.abandoned != 0
-
-
 @cache
 def _build(engine: ModuleType, order: int, holes: int) -> Kernel:
-    layout = _run_layout(engine.layout(order, holes), order, holes)
+    tree, explore = depth_first(engine, order, holes)
+    layout = Struct(f"Run({tree})", tree=tree, **RUN_FIELDS)
 
     @inlined
-    def attempt(run: State, rules: Rules, limit: int, stop: NDArray[np.int64]) -> Status:
-        """Search depth first, until there is an answer or the backtracks pass the limit."""
-        state, depth = run.state, 0
-        while not engine.is_full(state):
-            cell = engine.choose_cell(state, rules, run)
-            untried, mark = engine.domain(state, cell), state.mark
-            while True:
-                run.patience -= 1
-                if run.patience < 0:
-                    run.patience = engine.DECISIONS_BETWEEN_CHECKS
-                    if _must_stop(run, stop):
-                        return Status.CUTOFF
-                symbol = engine.choose_symbol(state, cell, untried, rules, run)
-                untried ^= only(untried, symbol)
-                choice = run.choices[depth]
-                choice.cell, choice.untried, choice.mark = cell, untried, mark
-                depth += 1 if untried else 0
-                if engine.decide(state, cell, symbol, rules):
-                    break
-                run.backtracks += 1
-                if run.backtracks > limit:
-                    return Status.CUTOFF
-                if depth == 0:
-                    return Status.UNSAT
-                depth -= 1
-                choice = run.choices[depth]
-                cell, untried, mark = choice.cell, choice.untried, choice.mark
-                engine.undo(state, mark)
-        return Status.SAT
-
-    @inlined
-    def search(run: State, rules: Rules, root: int, cutoff: int, stop: Any) -> Status:
+    def search(
+        run: State, rules: Rules, root: int, cutoff: int, stop: Any, solution: Any
+    ) -> Status:
         """Make attempts from the root, as the restart schedule says."""
         allowance, attempts, lap, term = rules.first_cutoff, 0, 1, 1
         while True:
-            engine.start_attempt(run.state, root, attempts, rules)
+            engine.start_attempt(run.tree.state, root, attempts, rules)
             attempts += 1
             left = cutoff - run.backtracks
-            limit = run.backtracks + int(allowance) if allowance < left else cutoff
-            status = attempt(run, rules, limit, stop)
+            run.limit = run.backtracks + int(allowance) if allowance < left else cutoff
+            status = explore(run.tree, run, rules, stop, solution)
             if status != Status.CUTOFF or run.backtracks > cutoff or run.abandoned:
                 return status
             if rules.luby:  # by Knuth's reluctant doubling
@@ -150,21 +97,19 @@ def _build(engine: ModuleType, order: int, holes: int) -> Kernel:
             started = thread_seconds() if rules.timed else 0.0
             # A timed run always pays for its set-up, or its cost would depend on the one before.
             if instance != loaded or rules.timed:
-                alive = engine.load(run.state, batch.squares[instance], rules)
-                loaded, root = instance, run.state.mark
+                alive = engine.load(run.tree.state, batch.squares[instance], rules)
+                loaded, root = instance, run.tree.state.mark
             start_stream(run, rules.key, batch.keys[instance], batch.runs[column])
             run.deadline, run.abandoned = started + rules.time_limit, 0
             run.backtracks, cutoff = 0 if alive else 1, batch.cutoffs[column]
             if alive:
-                status = search(run, rules, root, cutoff, batch.stop)
+                status = search(run, rules, root, cutoff, batch.stop, batch.solutions[instance])
             else:
                 status = Status.UNSAT if cutoff > 0 else Status.CUTOFF
             if rules.timed:
                 batch.seconds[task] = thread_seconds() - started
             batch.cost[task] = run.backtracks if run.backtracks < cutoff else cutoff
             batch.status[task] = status.value
-            if status == Status.SAT and len(batch.solutions) > 0:
-                engine.fill_holes(run.state, batch.solutions[instance])
 
     work.__qualname__ = f"{engine.__name__.rpartition('.')[2]}_{order}_{holes}"
-    return Kernel(compiled(work), layout.allocate)
+    return Kernel(compiled(work, allocates=False), layout.allocate)

@@ -60,11 +60,6 @@ def solve(
         [whole("the cutoff", MAX_CUTOFF if cutoff is None else cutoff, 0, MAX_CUTOFF)]
     )
     seed, timeout = whole("the seed", seed, 0, MAX_SEED), seconds("the timeout", timeout)
-    if cutoff is None and timeout is None and not any(search.complete for search in members):
-        raise InputError(
-            "restarts at a fixed cutoff may never end; "
-            "add a cutoff or a timeout, or take a schedule that grows, such as luby:10"
-        )
 
     cells, stop = square.cells[None], np.zeros(1, np.int64)
     answered: list[tuple[Search, Batch]] = []

@@ -58,7 +58,7 @@ def new_batch(
         cost=np.zeros(size, np.int64),
         status=np.full(size, Status.CUTOFF, np.int8),
         seconds=np.zeros(size if timed else 0),
-        solutions=(squares if keep_solutions else squares[:0]).copy(),
+        solutions=(squares if keep_solutions else squares[:, :0, :0]).copy(),
         claimed=np.zeros(1, np.int64),
         stop=np.zeros(1, np.int64),
     )

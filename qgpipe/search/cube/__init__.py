@@ -19,6 +19,7 @@ from qgpipe.search.strategies import Propagation
 __all__ = ["choose_cell", "choose_symbol", "domain", "start_attempt", "undo"]
 
 WIDTHS = ((64, 64**2), (128, 128**2))  # the most symbols and holes of each
+NARROWER = ()
 DECISIONS_BETWEEN_CHECKS = 16
 
 
@@ -71,8 +72,8 @@ def decide(cube: State, cell: int, symbol: int, rules: Any) -> bool:
 
 
 @inlined
-def is_full(cube: State) -> bool:
-    return cube.holes == 0
+def holes_left(cube: State) -> int:
+    return cube.holes
 
 
 @inlined

@@ -1,22 +1,29 @@
 """`Bits`: a set of small integers that compiled code holds in vector registers.
 
-It has `&`, `|`, `^`, `~`, truth and iteration in ascending order. All is generic LLVM IR, which
+It has `&`, `|`, `^`, `~`, truth and iteration in ascending order. It is generic LLVM IR, which
 becomes AVX-512, AVX2, NEON or plain words, as the CPU allows.
 """
 
 import operator
-from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-WORD = ir.IntType(64)
-Builder = Any
-Value = Any
+from qgpipe.search.primitives.llvm import (
+    WORD,
+    Builder,
+    Value,
+    call,
+    constant,
+    cpu_has,
+    primitive,
+    shuffle,
+    splat,
+)
 
 
 class Bits(types.IterableType):
@@ -24,6 +31,7 @@ class Bits(types.IterableType):
 
     def __init__(self, capacity: int) -> None:
         self.words = max(capacity // 64, 1)
+        self.size = 8 * self.words
         super().__init__(f"Bits({64 * self.words})")
 
     @property
@@ -46,44 +54,12 @@ class _BitsModel(models.PrimitiveModel):
 @register_model(_Members)
 class _MembersModel(models.PrimitiveModel):
     def __init__(self, manager: Any, members: _Members) -> None:
-        super().__init__(manager, members, ir.VectorType(WORD, members.bits.words).as_pointer())
-
-
-def primitive(result: Callable[..., Any]) -> Callable[[Callable[..., Value]], Any]:
-    """Make `emit(builder, *values)` callable from compiled code; `result` gives its type."""
-
-    def register(emit: Callable[..., Value]) -> Any:
-        type_callable(emit)(lambda context: result)
-        lower_builtin(emit, types.VarArg(types.Any))(
-            lambda context, builder, signature, values: emit(builder, *values)
-        )
-        return emit
-
-    return register
-
-
-def call(builder: Builder, name: str, result: ir.Type, *values: Value) -> Value:
-    """Call a function of LLVM's or of the C library."""
-    signature = ir.FunctionType(result, [value.type for value in values])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
-
-
-def shuffle(builder: Builder, left: Value, right: Value, lanes: Iterable[int]) -> Value:
-    order = list(lanes)
-    return builder.shuffle_vector(left, right, ir.VectorType(ir.IntType(32), len(order))(order))
-
-
-def splat(builder: Builder, word: Value, like: Value) -> Value:
-    single = builder.insert_element(like.type(None), word, WORD(0))
-    return shuffle(builder, single, single, [0] * like.type.count)
-
-
-def _constant(like: Value, word: int) -> Value:
-    return like.type([word] * like.type.count)
+        fields = [ir.VectorType(WORD, members.bits.words), WORD, WORD]
+        super().__init__(manager, members, ir.LiteralStructType(fields).as_pointer())
 
 
 def complement(builder: Builder, bits: Value) -> Value:
-    return builder.xor(bits, _constant(bits, -1))
+    return builder.xor(bits, constant(bits, -1))
 
 
 def _lanes(builder: Builder, flags: Value) -> Value:
@@ -135,10 +111,10 @@ def first_few(builder: Builder, like: Value, size: Value) -> Value:
     """The set range(size), as wide as `like`."""
     starts = like.type(list(range(0, 64 * like.type.count, 64)))
     left = builder.sub(splat(builder, size, like), starts)
-    word = complement(builder, builder.shl(_constant(like, -1), left))
-    word = builder.select(builder.icmp_signed(">", left, _constant(like, 0)), word, like.type(None))
-    is_full = builder.icmp_signed(">", left, _constant(like, 63))
-    return builder.select(is_full, _constant(like, -1), word)
+    word = complement(builder, builder.shl(constant(like, -1), left))
+    word = builder.select(builder.icmp_signed(">", left, constant(like, 0)), word, like.type(None))
+    is_full = builder.icmp_signed(">", left, constant(like, 63))
+    return builder.select(is_full, constant(like, -1), word)
 
 
 @primitive(lambda bits: types.int64)
@@ -156,8 +132,8 @@ def count(builder: Builder, bits: Value) -> Value:
     return call(builder, name, WORD, _word_counts(builder, bits))
 
 
-def _nth_in_word(context: Any, builder: Builder, word: Value, rank: Value) -> Value:
-    if "+bmi2" in context.codegen().magic_tuple()[2]:
+def _nth_in_word(builder: Builder, word: Value, rank: Value) -> Value:
+    if cpu_has("bmi2"):
         bit = call(builder, "llvm.x86.bmi.pdep.64", WORD, builder.shl(WORD(1), rank), word)
         return _lowest(builder, bit)
     left = cgutils.alloca_once_value(builder, word)
@@ -167,25 +143,20 @@ def _nth_in_word(context: Any, builder: Builder, word: Value, rank: Value) -> Va
     return _lowest(builder, builder.load(left))
 
 
-@intrinsic
-def nth(typing_context: Any, bits: Any, rank: Any) -> Any:
+@primitive(lambda bits, rank: types.int64)
+def nth(builder: Builder, bits: Value, rank: Value) -> Value:
     """The member that has `rank` smaller ones."""
-
-    def emit(context: Any, builder: Builder, signature: Any, values: Any) -> Value:
-        bits, rank = values
-        words, index = bits.type.count, WORD(0)
-        if words > 1:
-            totals = counts = _word_counts(builder, bits)
-            for step in (1 << power for power in range(words.bit_length() - 1)):
-                lanes = range(words - step, 2 * words - step)
-                totals = builder.add(totals, shuffle(builder, bits.type(None), totals, lanes))
-            beyond = builder.icmp_signed(">", totals, splat(builder, rank, bits))
-            index = _lowest(builder, _lanes(builder, beyond))
-            rank = builder.sub(rank, builder.extract_element(builder.sub(totals, counts), index))
-        bit = _nth_in_word(context, builder, builder.extract_element(bits, index), rank)
-        return builder.add(builder.shl(index, WORD(6)), bit)
-
-    return types.int64(bits, types.int64), emit
+    words, index = bits.type.count, WORD(0)
+    if words > 1:
+        totals = counts = _word_counts(builder, bits)
+        for step in (1 << power for power in range(words.bit_length() - 1)):
+            lanes = range(words - step, 2 * words - step)
+            totals = builder.add(totals, shuffle(builder, bits.type(None), totals, lanes))
+        beyond = builder.icmp_signed(">", totals, splat(builder, rank, bits))
+        index = _lowest(builder, _lanes(builder, beyond))
+        rank = builder.sub(rank, builder.extract_element(builder.sub(totals, counts), index))
+    bit = _nth_in_word(builder, builder.extract_element(bits, index), rank)
+    return builder.add(builder.shl(index, WORD(6)), bit)
 
 
 def _define_operator(method: str, *operations: Any) -> None:
@@ -207,20 +178,28 @@ lower_builtin(bool, Bits)(lambda _, builder, __, values: is_occupied(builder, *v
 
 @lower_builtin("getiter", Bits)
 def _start_iteration(context: Any, builder: Builder, signature: Any, values: Any) -> Value:
-    return cgutils.alloca_once_value(builder, values[0])
+    """An iterator holds the words still to come, the rest of the current one, and its start."""
+    (bits,) = values
+    fields = [bits, WORD(0), WORD(0)]
+    if bits.type.count == 1:
+        fields = [bits.type(None), builder.extract_element(bits, WORD(0)), WORD(0)]
+    return cgutils.alloca_once_value(builder, cgutils.make_anonymous_struct(builder, fields))
 
 
 @lower_builtin("iternext", _Members)
 @iternext_impl(RefType.UNTRACKED)
 def _next_member(context: Any, builder: Builder, signature: Any, values: Any, result: Any) -> None:
-    left = builder.load(values[0])
-    occupied = is_occupied(builder, left)
-    result.set_valid(occupied)
-    with builder.if_then(occupied):
-        member = first(builder, left)
-        result.yield_(member)
-        if left.type.count == 1:
-            left = builder.and_(left, builder.add(left, _constant(left, -1)))
-        else:
-            left = builder.xor(left, only(builder, left, member))
-        builder.store(left, values[0])
+    later, current, start = (cgutils.gep(builder, values[0], 0, field) for field in range(3))
+    with builder.if_then(cgutils.is_null(builder, builder.load(current))):
+        words = builder.load(later)
+        with builder.if_then(is_occupied(builder, words)):
+            index = _lowest(builder, _occupied_words(builder, words))
+            builder.store(builder.extract_element(words, index), current)
+            builder.store(builder.shl(index, WORD(6)), start)
+            lanes = words.type(list(range(words.type.count)))
+            is_later = builder.icmp_signed(">", lanes, splat(builder, index, words))
+            builder.store(builder.select(is_later, words, words.type(None)), later)
+    word = builder.load(current)
+    result.set_valid(cgutils.is_not_null(builder, word))
+    result.yield_(builder.add(builder.load(start), _lowest(builder, word)))
+    builder.store(builder.and_(word, builder.sub(word, WORD(1))), current)

@@ -4,12 +4,14 @@ Every field lies at a constant offset from one pointer, and may be a `Bits`, whi
 cannot hold. Indices are neither checked nor wrapped.
 """
 
+import math
 import operator
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
@@ -23,7 +25,7 @@ from numba.extending import (
 )
 from numpy.typing import NDArray
 
-from qgpipe.search.primitives.bits import WORD, Bits, Builder, Value
+from qgpipe.search.primitives.llvm import WORD, Builder, Value
 
 CACHE_LINE = 64
 _BYTE = ir.IntType(8)
@@ -42,7 +44,7 @@ class Table(types.Type):
 
 
 class Struct(types.Type):
-    """Named fields. The label must tell it from every struct with other fields."""
+    """Named fields; assigning a struct copies them. The label must tell it from every struct with other fields."""
 
     def __init__(self, label: str, /, **fields: Any) -> None:
         self.fields, self.offsets, self.size = fields, {}, 0
@@ -61,17 +63,13 @@ class Struct(types.Type):
 
 
 def _size(kind: Any) -> int:
-    if isinstance(kind, Table | Struct):
-        return kind.size
-    if isinstance(kind, types.UniTuple):
-        return kind.count * _size(kind.dtype)
-    return 8 * kind.words if isinstance(kind, Bits) else kind.bitwidth // 8
+    return kind.bitwidth // 8 if isinstance(kind, types.Number) else kind.size
 
 
 def _alignment(kind: Any) -> int:
     if isinstance(kind, Table | Struct):
         return kind.alignment
-    return min(_size(kind.dtype if isinstance(kind, types.UniTuple) else kind), CACHE_LINE)
+    return math.gcd(_size(kind), CACHE_LINE)
 
 
 @register_model(Table)
@@ -107,8 +105,11 @@ def _read(context: Any, builder: Builder, kind: Any, base: Value, offset: Value)
 
 
 def _write(builder: Builder, kind: Any, base: Value, offset: Value, value: Value) -> None:
-    pointer = builder.bitcast(builder.gep(base, [offset], inbounds=True), value.type.as_pointer())
-    builder.store(value, pointer, align=_alignment(kind))
+    address = builder.gep(base, [offset], inbounds=True)
+    if isinstance(kind, Struct):
+        cgutils.raw_memcpy(builder, address, value, WORD(kind.size), 1)
+    else:
+        builder.store(value, builder.bitcast(address, value.type.as_pointer()), _alignment(kind))
 
 
 @infer_getattr

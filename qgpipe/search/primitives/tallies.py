@@ -1,34 +1,63 @@
-"""A tally: one small counter for each member of a `Bits`, stored bit-sliced.
+"""`Tally`: one small counter for each member of a `Bits`.
 
-Slice k is the set of members whose counter has bit k set. A few vector instructions then step
-hundreds of counters at once, or find the smallest.
+A wide tally is bit-sliced: slice k is the set of members whose counter has bit k set, so a few
+vector instructions step hundreds of counters. With AVX-512, one for 64 members is a vector of bytes
+instead, since its slices would crowd the scalar registers.
 """
 
+from functools import reduce
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
 
-from qgpipe.search.primitives.bits import (
+from qgpipe.search.primitives.bits import Bits, complement
+from qgpipe.search.primitives.llvm import (
     WORD,
-    Bits,
     Builder,
     Value,
     call,
-    complement,
+    constant,
+    cpu_has,
     primitive,
     splat,
 )
 
+_SHORT = ir.IntType(16)
+_BYTES = ir.VectorType(ir.IntType(8), 64)
+_FLAGS = ir.VectorType(ir.IntType(1), 64)
 
-def tally_type(bits: Bits, limit: int) -> Any:
-    """The numba type of counters that stay below `limit`."""
-    return types.UniTuple(bits, (limit - 1).bit_length())
+
+class Tally(types.Type):
+    """The numba type of counters that wrap around, and are read only while in range(limit)."""
+
+    def __init__(self, bits: Bits, limit: int) -> None:
+        self.bits, self.depth = bits, (limit - 1).bit_length()
+        self.in_bytes = bits.words == 1 and cpu_has("avx512bw")
+        self.size = 64 if self.in_bytes else self.depth * bits.size
+        super().__init__(f"Tally({bits}, {limit})")
+
+
+@register_model(Tally)
+class _TallyModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, tally: Tally) -> None:
+        slices = ir.ArrayType(ir.VectorType(WORD, tally.bits.words), tally.depth)
+        super().__init__(manager, tally, _BYTES if tally.in_bytes else slices)
+
+
+def _where(builder: Builder, comparison: str, counters: Value) -> Value:
+    """The members whose byte compares so with 0."""
+    flags = builder.icmp_unsigned(comparison, counters, _BYTES(None))
+    return builder.bitcast(flags, ir.VectorType(WORD, 1))
 
 
 @primitive(lambda like, value: like)
 def uniform(builder: Builder, like: Value, value: Value) -> Value:
     """A tally as wide as `like` with every counter at `value`."""
+    if like.type == _BYTES:
+        return splat(builder, builder.trunc(value, _BYTES.element), like)
     slices = []
     for power, old in enumerate(cgutils.unpack_tuple(builder, like)):
         bit = builder.and_(builder.lshr(value, WORD(power)), WORD(1))
@@ -36,61 +65,100 @@ def uniform(builder: Builder, like: Value, value: Value) -> Value:
     return cgutils.pack_array(builder, slices)
 
 
-def _step(builder: Builder, tally: Value, members: Value, *, up: bool) -> Value:
+def _step(builder: Builder, tally: Value, members: Value, step: int) -> Value:
+    if tally.type == _BYTES:
+        stepped = builder.add(tally, constant(tally, step))
+        return builder.select(builder.bitcast(members, _FLAGS), stepped, tally)
     slices, carry = [], members
     for old in cgutils.unpack_tuple(builder, tally):
         slices.append(builder.xor(old, carry))
-        carry = builder.and_(carry, old if up else complement(builder, old))
+        carry = builder.and_(carry, old if step > 0 else complement(builder, old))
     return cgutils.pack_array(builder, slices)
 
 
 @primitive(lambda tally, members: tally)
 def incremented(builder: Builder, tally: Value, members: Value) -> Value:
-    """The tally with one more for each of `members`; counters wrap around."""
-    return _step(builder, tally, members, up=True)
+    return _step(builder, tally, members, 1)
 
 
 @primitive(lambda tally, members: tally)
 def decremented(builder: Builder, tally: Value, members: Value) -> Value:
-    """The tally with one less for each of `members`; counters wrap around."""
-    return _step(builder, tally, members, up=False)
+    return _step(builder, tally, members, -1)
 
 
-@primitive(lambda tally: tally.dtype)
+@primitive(lambda tally: tally.bits)
 def at_zero(builder: Builder, tally: Value) -> Value:
     """The members whose counter is 0."""
-    union, *others = cgutils.unpack_tuple(builder, tally)
-    for other in others:
-        union = builder.or_(union, other)
-    return complement(builder, union)
+    if tally.type == _BYTES:
+        return _where(builder, "==", tally)
+    return complement(builder, reduce(builder.or_, cgutils.unpack_tuple(builder, tally)))
 
 
-def _narrow(builder: Builder, preferences: list[Value], among: Value) -> Value:
-    """Keep the members in each preferred set, last set first, unless that would keep none.
+@intrinsic
+def slices_of(typing_context: Any, tally: Any) -> Any:
+    """The counters as a tuple of slices, lowest bit first. Joining two gives a compound rank."""
 
-    Each word is narrowed on its own and notes what it missed, so that words are compared once.
+    def emit(context: Any, builder: Builder, signature: Any, values: Any) -> Value:
+        (counters,) = values
+        if counters.type != _BYTES:
+            return counters
+        bits = (builder.and_(counters, constant(counters, 1 << k)) for k in range(tally.depth))
+        return cgutils.pack_array(builder, [_where(builder, "!=", bit) for bit in bits])
+
+    return types.UniTuple(tally.bits, tally.depth)(tally), emit
+
+
+@primitive(lambda rank, condition: rank)
+def reversed_if(builder: Builder, rank: Value, condition: Value) -> Value:
+    """The slices, or if the condition holds ones that rank their members the other way round."""
+    slices = cgutils.unpack_tuple(builder, rank)
+    flip = splat(builder, builder.sext(condition, WORD), slices[0])
+    return cgutils.pack_array(builder, [builder.xor(ones, flip) for ones in slices])
+
+
+def _at_most(builder: Builder, slices: list[Value]) -> list[Value]:
+    """The members whose counter is at most 0, at most 1, and so on up to all but the largest."""
+    *lower, top = slices
+    low = complement(builder, top)
+    rest = _at_most(builder, lower) if lower else []
+    return [*(builder.and_(low, s) for s in rest), low, *(builder.or_(low, s) for s in rest)]
+
+
+def _first_occupied(builder: Builder, options: list[tuple[Value, Value]]) -> tuple[Value, Value]:
+    """Word by word, the first (set, label) whose set has a member; the sets are nested."""
+    if len(options) == 1:
+        return options[0]
+    half = len(options) // 2
+    widest = options[half - 1][0]
+    is_vacant = builder.icmp_unsigned("==", widest, widest.type(None))
+    early, late = _first_occupied(builder, options[:half]), _first_occupied(builder, options[half:])
+    return builder.select(is_vacant, late[0], early[0]), builder.select(
+        is_vacant, late[1], early[1]
+    )
+
+
+@primitive(lambda rank, among: among)
+def smallest(builder: Builder, rank: Value, among: Value) -> Value:
+    """The members of `among` whose rank, given as slices, is the smallest.
+
+    Each word finds its own smallest, digit by digit from the top, and words are compared once at
+    the end. In one register the chain of digits is what takes time, so a digit has several bits.
     """
-    zero, words = among.type(None), among.type.count
+    slices, zero = cgutils.unpack_tuple(builder, rank), among.type(None)
+    words = among.type.count
+    digit = 1 if words != 8 else 3 if cpu_has("avx512f") else 2
     is_vacant = builder.icmp_unsigned("==", among, zero)
-    missed = builder.select(is_vacant, among.type([1 << len(preferences)] * words), zero)
-    for power, preferred in reversed(list(enumerate(preferences))):
-        kept = builder.and_(among, preferred)
-        misses = builder.icmp_unsigned("==", kept, zero)
-        among = builder.select(misses, among, kept)
-        missed = builder.or_(missed, builder.select(misses, among.type([1 << power] * words), zero))
-    best = call(builder, f"llvm.vector.reduce.umin.v{words}i64", WORD, missed)
-    is_best = builder.icmp_unsigned("==", missed, splat(builder, best, among))
+    least = builder.select(is_vacant, constant(among, 1 << len(slices)), zero)
+    for power in reversed(range(0, len(slices), digit)):
+        sets = [builder.and_(among, s) for s in _at_most(builder, slices[power : power + digit])]
+        options = [(s, constant(among, value << power)) for value, s in enumerate([*sets, among])]
+        among, value = _first_occupied(builder, options)
+        least = builder.or_(least, value)
+    least = builder.trunc(least, ir.VectorType(_SHORT, words))
+    if words == 8 and cpu_has("sse4.1"):
+        found = call(builder, "llvm.x86.sse41.phminposuw", least.type, least)
+        best = builder.extract_element(found, WORD(0))
+    else:
+        best = call(builder, f"llvm.vector.reduce.umin.v{words}i16", _SHORT, least)
+    is_best = builder.icmp_unsigned("==", least, splat(builder, best, least))
     return builder.select(is_best, among, zero)
-
-
-@primitive(lambda tally, among: among)
-def smallest(builder: Builder, tally: Value, among: Value) -> Value:
-    """The members of `among` with the smallest counter."""
-    slices = cgutils.unpack_tuple(builder, tally)
-    return _narrow(builder, [complement(builder, ones) for ones in slices], among)
-
-
-@primitive(lambda tally, among: among)
-def largest(builder: Builder, tally: Value, among: Value) -> Value:
-    """The members of `among` with the largest counter."""
-    return _narrow(builder, cgutils.unpack_tuple(builder, tally), among)

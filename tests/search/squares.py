@@ -1,0 +1,47 @@
+"""Squares for the search's tests, made without the product's generators."""
+
+import numpy as np
+
+from qgpipe.search.sampling import instance_keys, run_batch
+from qgpipe.search.strategies import STRATEGIES, Search
+
+SIX = [name for name in STRATEGIES if name != "belief"]
+
+
+def empty(order):
+    return np.full((order, order), -1, np.int8)
+
+
+def scattered(order, clues, seed):
+    """Clues that do not clash; the square may have no completion."""
+    random, square = np.random.default_rng(seed), empty(order)
+    for cell in random.permutation(order * order)[:clues]:
+        row, column = divmod(cell, order)
+        allowed = sorted(set(range(order)) - set(square[row]) - set(square[:, column]))
+        if allowed:
+            square[row, column] = random.choice(allowed)
+    return square
+
+
+def punched(order, holes, seed):
+    """A shuffled cyclic square with holes, so it has a completion."""
+    random = np.random.default_rng(seed)
+    rows, columns, symbols = (random.permutation(order) for _ in range(3))
+    square = symbols[(rows[:, None] + columns) % order].astype(np.int8)
+    square.flat[random.permutation(order * order)[:holes]] = -1
+    return square
+
+
+def runs_of(square, name, runs, cutoff, seed=0, **options):
+    """The outcomes of a search on one square."""
+    cells = square[None]
+    return run_batch(
+        cells, instance_keys(cells), Search.parse(name), runs, cutoff, seed=seed, **options
+    )
+
+
+def assert_completes(solution, square):
+    symbols = np.arange(len(square))
+    assert (np.sort(solution, axis=0) == symbols[:, None]).all()
+    assert (np.sort(solution, axis=1) == symbols).all()
+    assert (solution == square)[square >= 0].all()

@@ -1,0 +1,118 @@
+"""Racing, and `qgpipe solve` and `qgpipe sample` as users call them."""
+
+import csv
+import json
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from qgpipe.cli.main import app
+from qgpipe.errors import InputError
+from qgpipe.instances.formats import write_square
+from qgpipe.instances.square import Square
+from qgpipe.search.solving import solve
+from tests.search.squares import assert_completes, empty, punched, runs_of
+
+
+def command(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False).stdout
+
+
+def saved(cells, path):
+    write_square(Square(cells), path)
+    return path
+
+
+def test_the_first_answer_stops_the_rest():
+    """first-fail does not finish the empty order-32 square, and has no cutoff here."""
+    result = solve(Square(empty(32)), portfolio={"first-fail": 1, "first-fail-min": 1})
+    assert (result.status, result.algorithm, result.backtracks) == ("sat", "first-fail-min", 0)
+    assert_completes(result.solution, empty(32))
+
+
+def test_copies_in_a_race_are_different_runs():
+    costs = runs_of(empty(20), "brelaz-s", range(40), 1).cost[0]
+    result = solve(Square(empty(20)), portfolio={"brelaz-s": 40, "brelaz-r": 0}, cutoff=0)
+    assert costs[0] > 0 and (costs == 0).any()
+    assert result.status == "sat"
+
+
+def test_a_timeout_ends_the_search():
+    result = solve(Square(empty(32)), "first-fail", timeout=0.05)
+    assert (result.status, result.solution) == ("cutoff", None)
+    assert result.seconds >= 0.05
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"strategy": "brelaz-s", "portfolio": {"brelaz-r": 1}}, "not both"),
+        ({"portfolio": {"brelaz-r": 0}}, "copies in a portfolio"),
+        ({"portfolio": {"brelaz-r": 3}, "threads": 2}, "needs 3 threads"),
+        ({"timeout": -1}, "above 0 seconds"),
+    ],
+)
+def test_bad_races_are_named(options, message):
+    with pytest.raises(InputError, match=message):
+        solve(Square(empty(3)), **options)
+
+
+def test_solve_prints_the_symbols_of_the_file_and_json_from_zero(tmp_path):
+    file = tmp_path / "square.txt"
+    file.write_text("1 . .\n. . 3\n. . .\n")
+    assert command("solve", file).split("\n")[1:4] == ["1 3 2", "2 1 3", "3 2 1"]
+    answer = json.loads(command("solve", file, "--json", "--portfolio", "brelaz-s=1,r-brelaz-r=1"))
+    assert answer["solution"] == [[0, 2, 1], [1, 0, 2], [2, 1, 0]]
+    assert (answer["status"], answer["backtracks"]) == ("sat", 0)
+
+
+def test_solve_reports_a_cutoff(tmp_path):
+    file = saved(empty(20), tmp_path / "empty.pls")
+    for cutoff, status in ((644, "cutoff"), (645, "sat")):
+        options = ("--strategy", "First-Fail", "--cutoff", cutoff, "--json")
+        answer = json.loads(command("solve", file, *options))
+        assert (answer["status"], answer["backtracks"]) == (status, cutoff)
+
+
+def test_sample_keeps_files_with_one_stem_apart(tmp_path):
+    squares = [empty(14), punched(14, 120, 0)]
+    files = [saved(cells, tmp_path / str(n) / "a.pls") for n, cells in enumerate(squares)]
+    options = ("--strategy", "brelaz-r", "--runs", "2e1", "--cutoff", 1, "--ladder", "1e3=5")
+    command("sample", *files, *options, "--seed", 3, "-o", tmp_path / "runs.csv")
+    with (tmp_path / "runs.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    for name, cells in zip(("a", "a-2"), squares, strict=True):
+        expected = runs_of(cells, "brelaz-r", range(20), np.repeat([1000, 1], [5, 15]), seed=3)
+        assert [int(r["cost"]) for r in rows if r["instance"] == name] == expected.cost[0].tolist()
+
+
+def test_a_bad_portfolio_exits_with_two(qgpipe, tmp_path):
+    done = qgpipe("solve", saved(empty(3), tmp_path / "a.pls"), "--portfolio", "brelaz-s")
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "write it like brelaz-s=1" in done.stderr
+
+
+ENDLESS = """
+import numpy as np
+from qgpipe.search.sampling import Search, instance_keys, run_batch
+cells = np.full((1, 32, 32), -1, np.int8)
+run_batch(cells, instance_keys(cells), Search("first-fail"), range(99), 10**9, seed=0, threads=2,
+          progress=lambda done, total: print("searching", flush=True))
+"""
+
+
+def test_ctrl_c_stops_the_search_within_two_seconds():
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    # A test run in the background inherits an ignored SIGINT.
+    script = f"import signal; signal.signal(signal.SIGINT, signal.default_int_handler){ENDLESS}"
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as process:
+        try:
+            assert process.stdout.readline() == "searching\n"
+            process.send_signal(signal.SIGINT)
+            assert "KeyboardInterrupt" in process.communicate(timeout=2)[1]
+        finally:
+            process.kill()
