@@ -29,7 +29,7 @@ from qgpipe.plots.style import (
 )
 
 ALL_LABELLED = 24  # with more mixes, only efficient and pure ones get a label
-MOST_EFFICIENT_LABELS = 10
+MOST_EFFICIENT_LABELS = 8
 
 
 def plot_frontier(
@@ -122,7 +122,7 @@ def _intervals_and_scales(axes: Axes, mixes: xr.Dataset, labelled: Array) -> Non
         low, high = (mixes[f"{name}_{end}"].values[labelled] for end in ("low", "high"))
         draw(other, low, high, **bar)
         least, most = min(values.min(), low.min()), max(values.max(), high.max())
-        if 0 < 12 * values.min() < values.max():
+        if 0 < 5 * values.min() < values.max():
             least = max(least, values.min() / 30)
             margin = (most / least) ** 0.1
             set_scale("log")
