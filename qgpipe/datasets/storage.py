@@ -1,5 +1,6 @@
 """Datasets on disk: one NetCDF file each."""
 
+from numbers import Integral
 from pathlib import Path
 
 import xarray as xr
@@ -42,9 +43,9 @@ def load(path: StrPath, schema: Schema | None = None) -> xr.Dataset:
     except (OSError, RuntimeError, ValueError):
         raise InputError(f"{path} is truncated or not a NetCDF file; {_REMEDY}") from None
     kind, version = dataset.attrs.get("qgpipe_kind"), dataset.attrs.get("format_version")
-    if kind is None or version is None:
+    if not isinstance(kind, str) or not isinstance(version, Integral):
         raise InputError(f"{path} was not written by qgpipe; {_REMEDY}")
-    if version > FORMAT_VERSION:
+    if int(version) > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, and this qgpipe reads up to "
             f"{FORMAT_VERSION}; upgrade qgpipe to open it"

@@ -1,0 +1,73 @@
+"""The files under format1/ stand for data that users have stored: never regenerate them."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import qgpipe
+from qgpipe.datasets.analyses import PORTFOLIOS, RESTARTS
+from qgpipe.datasets.instances import CHUNK, INSTANCES
+from qgpipe.datasets.runs import RUNS
+from qgpipe.datasets.storage import load, save
+from qgpipe.datasets.study import CELLS, PRACTICE, TIMING
+
+FORMAT_1 = Path(__file__).parent / "format1"
+SCHEMAS = [INSTANCES, CHUNK, RUNS, CELLS, PORTFOLIOS, RESTARTS, PRACTICE, TIMING]
+
+
+def stored(schema):
+    return load(FORMAT_1 / f"{schema.kind}.nc", schema)
+
+
+@pytest.mark.parametrize("schema", SCHEMAS, ids=lambda schema: schema.kind)
+def test_format_1_opens_whole(schema):
+    dataset = stored(schema)
+    declared = {**schema.coords, **schema.variables}
+    for name, variable in xr.load_dataset(FORMAT_1 / f"{schema.kind}.nc").variables.items():
+        assert dataset[name].dims == declared[name].dims
+        np.testing.assert_array_equal(dataset[name], variable)
+
+
+def test_format_1_keeps_its_meaning():
+    squares = [qgpipe.Square(cells) for cells in stored(INSTANCES)["square"].values]
+    np.testing.assert_array_equal(squares[1].cells, qgpipe.generate(12, 0.3, seed=1, index=1).cells)
+    drawn_today = qgpipe.sample(squares, ["brelaz-s"], 40, 20, seed=1)
+    for name in ("runs.nc", "runs.csv"):
+        runs = qgpipe.read_runs(FORMAT_1 / name)
+        np.testing.assert_array_equal(runs["cost"], drawn_today["cost"])
+        np.testing.assert_array_equal(runs["status"], drawn_today["status"])
+        np.testing.assert_allclose(qgpipe.portfolio(runs, 2)["mean"], stored(PORTFOLIOS)["mean"])
+
+
+def test_longer_names_joined_to_a_loaded_file_survive(tmp_path):
+    runs = stored(RUNS)
+    longer = runs.assign_coords(algorithm=["a much longer name than before"])
+    save(xr.concat([runs, longer], "algorithm"), tmp_path / "joined.nc")
+    joined = load(tmp_path / "joined.nc", RUNS)
+    assert joined["algorithm"].values.tolist() == ["brelaz-s", "a much longer name than before"]
+    assert joined["cost"].dtype == np.int64
+
+
+@pytest.mark.parametrize("kept", [0, 7, 500, 6000, -1])
+def test_a_truncated_file_is_named(tmp_path, kept):
+    (tmp_path / "cut.nc").write_bytes((FORMAT_1 / "runs.nc").read_bytes()[:kept])
+    with pytest.raises(qgpipe.InputError, match=r"cut\.nc is truncated .* delete it"):
+        load(tmp_path / "cut.nc", RUNS)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda runs: runs.drop_attrs(), "was not written by qgpipe"),
+        (lambda runs: runs.assign_attrs(format_version="one"), "was not written by qgpipe"),
+        (lambda runs: runs.assign_attrs(format_version=2), "has format version 2.*upgrade"),
+        (lambda runs: runs.assign_attrs(qgpipe_kind="cells"), "holds cells, not runs"),
+        (lambda runs: runs.drop_vars("status"), "lacks status"),
+    ],
+)
+def test_a_foreign_or_newer_file_is_refused_by_name(tmp_path, change, message):
+    change(stored(RUNS)).to_netcdf(tmp_path / "other.nc")
+    with pytest.raises(qgpipe.InputError, match=rf"other\.nc {message}"):
+        qgpipe.read_runs(tmp_path / "other.nc")
