@@ -14,6 +14,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from functools import cache
+from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -25,6 +26,7 @@ from numba.core.caching import NullCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
 
 from qgpipe.errors import InputError
 from qgpipe.files import replacing
@@ -54,8 +56,10 @@ def inlined(function: Function) -> Function:
 def cache_folder() -> Path | None:
     """The first usable folder for compiled code, or None if it can be kept nowhere."""
     if chosen := os.environ.get(CACHE_VARIABLE):
-        if not _is_writable(Path(chosen)):
-            raise InputError(f"{CACHE_VARIABLE} names {chosen}, which is not a writable folder")
+        if not _is_writable(Path(chosen)) and not Path(chosen).is_dir():
+            raise InputError(
+                f"{CACHE_VARIABLE} names {chosen}, which is not a folder and cannot be made"
+            )
         return Path(chosen)
     with suppress(RuntimeError):  # no home
         usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "qgpipe"
@@ -80,30 +84,33 @@ def _is_writable(folder: Path) -> bool:
 
 
 @cache
-def _read_module(path: Path) -> tuple[bytes, list[str]]:
+def _read_module(path: Path, package: str) -> tuple[bytes, list[str]]:
     """The hash of a source file, and the dotted names that it imports at its top level."""
     source = path.read_bytes()
-    return hashlib.sha256(source).digest(), list(_imports(ast.parse(source).body))
+    return hashlib.sha256(source).digest(), list(_imports(ast.parse(source).body, package))
 
 
-def _imports(statements: list[ast.stmt]) -> Iterator[str]:
+def _imports(statements: list[ast.stmt], package: str) -> Iterator[str]:
     for node in statements:
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            yield node.module
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield (module := resolve_name("." * node.level + (node.module or ""), package))
+            yield from (f"{module}.{alias.name}" for alias in node.names)
 
 
-def _source_hash(module: str) -> str:
-    """A hash of the module, of all that it imports from its own package, and of this file."""
+def source_hash(module: str) -> str:
+    """A hash of the module, of all that it imports from its own package, and of this file.
+
+    Each file is read once, so call this on import: that is the code which will be compiled.
+    """
     packages = {module.partition(".")[0], __name__.partition(".")[0]}
     hashes, waiting = {}, [module, __name__]
     while waiting:
         name = waiting.pop()
         file = getattr(sys.modules.get(name), "__file__", None)
         if file and name not in hashes and name.partition(".")[0] in packages:
-            hashes[name], imported = _read_module(Path(file))
+            hashes[name], imported = _read_module(Path(file), sys.modules[name].__package__)
             waiting += imported
     return hashlib.sha256(repr(sorted(hashes.items())).encode()).hexdigest()
 
@@ -147,8 +154,9 @@ class _File(NullCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         if (payload := self.read()) is None:
             return None
+        # numba's own loader first imports all that it can compile, which takes 0.3 s.
         if self.allocates:
-            context.refresh()  # starts numba's allocator, and imports much else
+            rtsys.initialize(context)
         return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
 
     def save_overload(self, signature: Any, result: Any) -> None:
@@ -163,7 +171,7 @@ class _File(NullCache):
 class _EntryPoint(CPUDispatcher):
     def __init__(self, function: Callable, allocates: bool) -> None:
         super().__init__(function, targetoptions={"nogil": True, "_nrt": allocates, **_OPTIONS})
-        self._sources = _source_hash(function.__module__)
+        self._sources = source_hash(function.__module__)
 
     def _file_name(self, signature: Any) -> str:
         ingredients = (
@@ -187,6 +195,8 @@ class _EntryPoint(CPUDispatcher):
             if file.read() is None:
                 from filelock import FileLock
 
+                if sys.stderr and sys.stderr.isatty():
+                    print(f"compiling {self.py_func.__qualname__}, once", file=sys.stderr)
                 # Where the file system has no locks, each process compiles for itself.
                 with suppress(OSError, NotImplementedError):
                     held.enter_context(FileLock(file.path.with_suffix(".lock")))

@@ -9,9 +9,8 @@ import typer
 from qgpipe.cli.common import note, number_option, progress_bar, whole_option
 from qgpipe.errors import InputError
 from qgpipe.files import check_writable
-from qgpipe.schedules import Schedule
-from qgpipe.search.options import whole
-from qgpipe.search.strategies import PROPAGATIONS, STRATEGIES
+from qgpipe.search.options import searches, whole
+from qgpipe.search.strategies import BEST_SEARCH, PROPAGATIONS, STRATEGIES
 
 app = typer.Typer()
 
@@ -73,7 +72,8 @@ def solve(
         pairs = _pairs("--portfolio", portfolio, "brelaz-s=1,r-brelaz-r=1")
         mix = {name: whole(f"the copies of {name}", n, 0) for name, n in pairs.items()}
 
-    if restarts and Schedule.parse(restarts).kind == "fixed" and cutoff is None and not timeout:
+    chosen = searches(list(mix or [strategy or BEST_SEARCH.strategy]), propagation, restarts)
+    if cutoff is None and timeout is None and not any(search.complete for search in chosen):
         note("note: restarts at a fixed cutoff may never end; a schedule such as luby:10 does")
 
     from qgpipe.search import solving
@@ -141,6 +141,8 @@ def sample(
     if ladder is not None:
         pairs = _pairs("--ladder", ladder, "1e5=1000,1e6=100")
         rungs = {whole("--ladder", high, 0): whole("--ladder", n, 1) for high, n in pairs.items()}
+        if len(rungs) < len(pairs):
+            raise InputError(f"--ladder: a cutoff is named twice in {ladder}")
 
     from qgpipe.search import sampling
     from qgpipe.status import Status

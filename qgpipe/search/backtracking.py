@@ -69,6 +69,11 @@ def depth_first(engine: ModuleType, order: int, holes: int) -> tuple[Struct, Exp
             else:
                 return Status.UNSAT
 
+            run.patience -= 1
+            if run.patience < 0:
+                run.patience = engine.DECISIONS_BETWEEN_CHECKS
+                if _must_stop(run, stop):
+                    return Status.CUTOFF
             symbol = engine.choose_symbol(state, cell, untried, rules, run)
             untried ^= only(untried, symbol)
             choice = tree.choices[depth]
@@ -78,11 +83,6 @@ def depth_first(engine: ModuleType, order: int, holes: int) -> tuple[Struct, Exp
             if not alive:
                 run.backtracks += 1
                 if run.backtracks > run.limit:
-                    return Status.CUTOFF
-            run.patience -= 1
-            if run.patience < 0:
-                run.patience = engine.DECISIONS_BETWEEN_CHECKS
-                if _must_stop(run, stop):
                     return Status.CUTOFF
 
     return layout, explore

@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qgpipe.jit import compiled, inlined
+from qgpipe.jit import compiled, inlined, source_hash
 from qgpipe.search import board, cube
 from qgpipe.search.backtracking import RUN_FIELDS, depth_first
 from qgpipe.search.primitives.layout import State, Struct, view
 from qgpipe.search.primitives.system import fetch_and_add, is_raised, thread_seconds
 from qgpipe.search.randomness import start_stream
 from qgpipe.status import Status
+
+source_hash(__name__)  # kernels are built later, when the files may have been edited
 
 
 class Rules(NamedTuple):

@@ -1,11 +1,9 @@
 """Completing one square, with one search or with several that race on threads."""
 
-import itertools
 import math
 import time
-from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -18,7 +16,7 @@ from qgpipe.quantities import check_range
 from qgpipe.search.kernel import Batch
 from qgpipe.search.options import MAX_THREADS, cores, searches, seconds, whole
 from qgpipe.search.sampling import instance_keys
-from qgpipe.search.strategies import BEST_PORTFOLIO, Search
+from qgpipe.search.strategies import BEST_SEARCH, Search
 from qgpipe.search.workers import new_batch, prepare, rules_for, run_workers
 from qgpipe.status import Status
 
@@ -103,14 +101,12 @@ def _members(
     if strategy is not None:
         return {Search.parse(strategy, propagation, restarts): 1}
     if portfolio is None:
-        return Counter(
-            replace(
-                search,
-                propagation=search.propagation if propagation is None else propagation,
-                restarts=search.restarts if restarts is None else restarts,
-            )
-            for search in itertools.islice(itertools.cycle(BEST_PORTFOLIO), available)
+        best = Search(
+            BEST_SEARCH.strategy,
+            BEST_SEARCH.propagation if propagation is None else propagation,
+            BEST_SEARCH.restarts if restarts is None else restarts,
         )
+        return {best: available}
     counts = [whole(f"the copies of {name}", n, 0, MAX_THREADS) for name, n in portfolio.items()]
     check_range("the copies in a portfolio", sum(counts), 1, MAX_THREADS)
     if threads is not None and available < sum(counts):

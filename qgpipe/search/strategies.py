@@ -120,8 +120,7 @@ class Search:
         return self.schedule is None or self.schedule.kind != "fixed"
 
 
+# Independent copies of it, one for each core, are the default portfolio of `solve`.
 BEST_SEARCH = Search("belief", "symmetric", "geometric:20:1.3")
-# `solve` gives each core the next of these, starting again when they run out.
-BEST_PORTFOLIO = (BEST_SEARCH,)
 # Small squares (up to about order 20) are decided sooner without matching and beliefs.
 QUICK_SEARCH = Search("brelaz-r", "channelled", "geometric:20:1.3")

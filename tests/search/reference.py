@@ -136,7 +136,9 @@ def run(square, key, search, index, cutoff, seed):
     stream, cost = Stream(seed, search.name, int(key), index), 0
     if propagate(candidates(square), square.copy(), search.propagation) is None:
         return (Status.UNSAT, 1, None) if cutoff else (Status.CUTOFF, 0, None)
-    for allowance in search.schedule.cutoffs() if search.schedule else [math.inf]:
+    allowances = search.schedule.cutoffs() if search.schedule else iter([math.inf])
+    while True:
+        allowance = next(allowances)
         for used, leaf in enumerate(leaves(candidates(square), square, search, stream), 1):
             if leaf is not None:
                 return Status.SAT, cost, leaf

@@ -47,6 +47,14 @@ def test_a_timeout_ends_the_search():
     assert result.seconds >= 0.05
 
 
+def test_a_timeout_ends_restarts_that_die_at_their_first_decision():
+    """Three cells of the first row share two symbols."""
+    cells = empty(5)
+    cells[0, 3:], cells[[1, 2, 3], [0, 1, 2]] = (3, 4), 2
+    assert solve(Square(cells), "first-fail").backtracks == 2
+    assert solve(Square(cells), "r-brelaz-r+fixed:0", timeout=0.05).status == "cutoff"
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -17,7 +17,8 @@ from tests.search.squares import empty, punched, runs_of
         ("r-brelaz-r", 14, 110),
         ("brelaz-s+luby:2", 14, 110),
         ("brelaz-r+alldifferent", 24, 250),
-        ("belief+symmetric+luby:0.5", 36, 460),
+        ("belief+luby:0.5", 22, 220),
+        ("belief+symmetric+fixed:0", 36, 440),
     ],
 )
 def test_threads_chunks_and_order_change_nothing(name, order, holes):

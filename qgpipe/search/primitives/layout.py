@@ -44,7 +44,7 @@ class Table(types.Type):
 
 
 class Struct(types.Type):
-    """Named fields; assigning a struct copies them. The label must tell it from every struct with other fields."""
+    """Named fields, which assignment copies. Structs with other fields need other labels."""
 
     def __init__(self, label: str, /, **fields: Any) -> None:
         self.fields, self.offsets, self.size = fields, {}, 0
