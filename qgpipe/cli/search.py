@@ -18,7 +18,9 @@ _STRATEGY_HELP = f"One of {', '.join(STRATEGIES)}; or STRATEGY+PROPAGATION+RESTA
 
 Propagation = Annotated[
     str | None,
-    typer.Option(metavar="NAME", help=f"One of {', '.join(PROPAGATIONS)}; forward by default."),
+    typer.Option(
+        metavar="NAME", help=f"One of {', '.join(PROPAGATIONS)}; a strategy's default is forward."
+    ),
 ]
 Restarts = Annotated[
     str | None,
@@ -78,17 +80,18 @@ def solve(
 
     from qgpipe.search import solving
 
-    result = solving.solve(
-        square,
-        strategy,
-        propagation=propagation,
-        restarts=restarts,
-        portfolio=mix,
-        cutoff=cutoff,
-        timeout=timeout,
-        seed=seed,
-        threads=threads,
-    )
+    with progress_bar("Searching"):
+        result = solving.solve(
+            square,
+            strategy,
+            propagation=propagation,
+            restarts=restarts,
+            portfolio=mix,
+            cutoff=cutoff,
+            timeout=timeout,
+            seed=seed,
+            threads=threads,
+        )
     if as_json:
         solution = None if result.solution is None else result.solution.tolist()
         print(json.dumps({**vars(result), "solution": solution}))

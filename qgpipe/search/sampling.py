@@ -82,6 +82,7 @@ def run_batch(
             tick=lambda: report(max(int(batch.claimed[0]) - len(workers), 0), total),
         )
     report(total, total)
+    batch.seconds.round(9, out=batch.seconds)  # the clock counts nanoseconds
     if time_limit is not None:
         _censor_late_runs(batch.cost, batch.status, batch.seconds, time_limit)
     measured = batch.seconds.reshape(shape) if rules.timed else None

@@ -80,7 +80,7 @@ def solve(
 
     started = time.monotonic()
     run_workers(workers, stop, timeout=timeout or math.inf)
-    elapsed = time.monotonic() - started
+    elapsed = round(time.monotonic() - started, 6)
     search, batch = answered[0] if answered else max(entrants, key=lambda pair: pair[1].cost[0])
     status = Status(batch.status[0])
     solution = batch.solutions[0] if status == Status.SAT else None

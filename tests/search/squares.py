@@ -3,9 +3,9 @@
 import numpy as np
 
 from qgpipe.search.sampling import instance_keys, run_batch
-from qgpipe.search.strategies import STRATEGIES, Search
+from qgpipe.search.strategies import Search
 
-SIX = [name for name in STRATEGIES if name != "belief"]
+SIX = ["brelaz-s", "brelaz-r", "r-brelaz-s", "r-brelaz-r", "first-fail", "first-fail-min"]
 
 
 def empty(order):

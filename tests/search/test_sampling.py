@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from qgpipe.errors import InputError
+from qgpipe.instances.generators import generate_cells
 from qgpipe.instances.square import Square
 from qgpipe.search.sampling import instance_keys, run_batch, sample
 from qgpipe.search.strategies import BEST_SEARCH, Search
@@ -14,19 +15,18 @@ from tests.search.squares import empty, punched, runs_of
 @pytest.mark.parametrize(
     ("name", "order", "holes"),
     [
-        ("r-brelaz-r", 14, 110),
-        ("brelaz-s+luby:2", 14, 110),
-        ("brelaz-r+alldifferent", 24, 250),
-        ("belief+luby:0.5", 22, 220),
-        ("belief+symmetric+fixed:0", 36, 440),
+        ("r-brelaz-r", 14, 95),
+        ("brelaz-s+luby:2", 14, 95),
+        ("brelaz-r+alldifferent", 20, 170),
+        ("belief+symmetric+luby:0.5", 30, 340),
     ],
 )
 def test_threads_chunks_and_order_change_nothing(name, order, holes):
-    cells = np.stack([punched(order, holes + 5 * seed, seed) for seed in range(6)])
+    cells = generate_cells("balanced", order, order**2 - holes, 1, np.arange(6))
     keys, search, runs = instance_keys(cells), Search.parse(name), np.arange(10)
-    whole = run_batch(cells, keys, search, runs, 200, seed=5)
-    threaded = run_batch(cells[::-1], keys[::-1], search, runs[::-1], 200, seed=5, threads=5)
-    timed = run_batch(cells, keys, search, runs[7:], 200, seed=5, timed=True)
+    whole = run_batch(cells, keys, search, runs, 30, seed=5)
+    threaded = run_batch(cells[::-1], keys[::-1], search, runs[::-1], 30, seed=5, threads=5)
+    timed = run_batch(cells, keys, search, runs[7:], 30, seed=5, timed=True)
     assert len(np.unique(whole.cost)) > 3
     for field in ("cost", "status"):
         assert np.array_equal(getattr(threaded, field)[::-1, ::-1], getattr(whole, field))

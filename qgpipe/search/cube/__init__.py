@@ -19,7 +19,7 @@ from qgpipe.search.strategies import Propagation
 __all__ = ["choose_cell", "choose_symbol", "domain", "start_attempt", "undo"]
 
 WIDTHS = ((64, 64**2), (128, 128**2))  # the most symbols and holes of each
-NARROWER = ()
+NARROWER = ()  # a cube keeps its width
 DECISIONS_BETWEEN_CHECKS = 16
 
 

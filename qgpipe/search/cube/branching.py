@@ -1,4 +1,4 @@
-"""How each strategy branches on the cube. A new strategy needs only a case here."""
+"""How each strategy branches on the cube. A new rule needs only a case here."""
 
 import math
 from typing import Any
