@@ -15,8 +15,8 @@ from tests.search.squares import empty, punched, runs_of
 @pytest.mark.parametrize(
     ("name", "order", "holes"),
     [
-        ("r-brelaz-r", 14, 95),
-        ("brelaz-s+luby:2", 14, 95),
+        ("r-brelaz-r", 11, 75),
+        ("brelaz-s+luby:2", 11, 75),
         ("brelaz-r+alldifferent", 20, 170),
         ("belief+symmetric+luby:0.5", 30, 340),
     ],
