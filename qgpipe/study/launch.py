@@ -14,7 +14,11 @@ from qgpipe.packaged import DEFAULT_CONFIG, PROFILES, SNAKEFILE, STATE
 
 _CHOOSE_CORES = ("-c", "--cores", "-j", "--jobs", "-e", "--executor", "--profile")
 _EXECUTORS = {"slurm": "slurm", "generic": "cluster_generic"}
-_SHARED_BUT_SOFTWARE = ("persistence", "input-output", "sources", "storage-local-copies")
+# `python -m snakemake`, less the second that it spends looking for garbage among its imports.
+_SNAKEMAKE = (
+    "import atexit, gc, runpy; gc.set_threshold(200_000); atexit.register(gc.freeze); "
+    "runpy.run_module('snakemake', run_name='__main__', alter_sys=True)"
+)
 
 
 def init(folder: StrPath = ".") -> Path:
@@ -60,9 +64,6 @@ def snakemake_command(
             words[position] = _profile(words[position], folder)
     has_cores = "SNAKEMAKE_PROFILE" in os.environ or any(w.startswith(_CHOOSE_CORES) for w in words)
     defaults = [] if has_cores else ["--cores", "all"]
-    if shlex.quote(sys.executable) != sys.executable:
-        # Snakemake does not quote its interpreter in a cluster job; this makes it use the PATH.
-        defaults += ["--shared-fs-usage", *_SHARED_BUT_SOFTWARE]
     if only:
         choice = f"only={json.dumps(list(only))}"
         # Snakemake heeds only the last --config.
@@ -71,7 +72,7 @@ def snakemake_command(
         else:
             defaults += ["--config", choice]
     # With -P, no file of the user's folder is taken for a library.
-    snakemake = [sys.executable, "-P", "-m", "snakemake"]
+    snakemake = [sys.executable, "-P", "-c", _SNAKEMAKE]
     return [*snakemake, *defaults, "--snakefile", str(SNAKEFILE), *words]
 
 

@@ -95,7 +95,8 @@ def submit(rule: str, threads: int, mem_mb: int, runtime: int, script: Path) -> 
     answer = _call(command, wrapper)
     number = re.search(r"^(?:Job <|Your job )?(\d+)", answer.stdout, re.MULTILINE)
     if answer.returncode or not number:
-        raise InputError(f"{shlex.join(command)}: {(answer.stderr or answer.stdout).strip()}")
+        words = " ".join((answer.stderr or answer.stdout).split())
+        raise InputError(f"{words} (from {shlex.join(command)})")
     print(answer.stderr, end="", file=sys.stderr)
     return f"{number[1]}:{files}.log"
 
@@ -140,7 +141,9 @@ def _call(command: list[str], text: str = "") -> subprocess.CompletedProcess[str
 def main(arguments: list[str]) -> None:
     match arguments:
         case ["submit", rule, threads, mem_mb, runtime, script]:
-            print(submit(rule, int(threads), int(mem_mb), int(runtime), Path(script)))
+            # Snakemake lets a shell expand the working folder's name; what lies below is intact.
+            below = Path(*Path(script).parts[-3:])
+            print(submit(rule, int(threads), int(mem_mb), int(runtime), below))
         case ["status", ticket]:
             print(status(ticket))
         case ["cancel", *tickets]:
@@ -153,4 +156,6 @@ if __name__ == "__main__":
     try:
         main(sys.argv[1:])
     except InputError as error:
-        sys.exit(f"error: {error}")
+        # Snakemake quotes the stdout of a failed submission, and lets stderr pass.
+        print(error, file=sys.stdout if sys.argv[1:2] == ["submit"] else sys.stderr)
+        sys.exit(1)

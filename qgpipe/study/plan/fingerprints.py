@@ -19,22 +19,34 @@ from qgpipe.packaged import PACKAGE, STATE
 _LARGEST_REREAD = 10_000_000
 _RESTART = "start the study again to use the new one"
 
+_COMMON = ["quantities.py", "status.py"]
 _SOURCES = {
     "generators": [
         "instances/generators.py",
         "instances/models.py",
         "instances/generation",
+        "instances/square.py",
         "study/jobs/instances.py",
     ],
     "formats": ["instances/formats", "instances/square.py", "files.py"],
     "search": ["search", "schedules.py", "jit.py", "study/jobs/sampling.py"],
     "external": ["external", "study/jobs/sampling.py"],
-    "gathering": ["study/jobs/gathering.py", "datasets"],
+    "gathering": ["study/jobs/gathering.py", "study/plan/cells.py", "datasets"],
     "tables": ["tables", "files.py"],
-    "analysis": ["analysis", "schedules.py", "datasets", "study/jobs/aggregating.py"],
+    "analysis": [
+        "analysis",
+        "schedules.py",
+        "datasets",
+        "tables",
+        "study/jobs/aggregating.py",
+        "study/jobs/gathering.py",
+        "study/plan/cells.py",
+        "external/checks.py",
+        "external/command.py",
+    ],
     "practice": ["study/jobs/practice.py", "study/jobs/timing.py"],
     "plots": ["plots", "study/jobs/drawing.py", "study/published.py"],
-    "claims": ["study/claims"],
+    "claims": ["study/claims", "study/plan/figures.py"],
     "report": ["study/report", "study/captions.py"],
 }
 
@@ -50,7 +62,7 @@ def of_code(*parts: str) -> dict[str, str]:
 
 
 def sources(part: str) -> list[Path]:
-    roots = [PACKAGE / source for source in _SOURCES[part]]
+    roots = [PACKAGE / source for source in _SOURCES[part] + _COMMON]
     files = {path for root in roots for path in (root.rglob("*") if root.is_dir() else [root])}
     return [
         path

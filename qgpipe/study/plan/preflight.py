@@ -5,7 +5,7 @@ from pathlib import Path
 from qgpipe.config.experiment import Experiment
 from qgpipe.config.model import Config
 from qgpipe.config.solver import Solver
-from qgpipe.errors import InputError, unknown
+from qgpipe.errors import InputError
 from qgpipe.files import check_writable
 from qgpipe.limits import MAX_RUNS
 from qgpipe.schedules import Schedule
@@ -15,6 +15,8 @@ MAX_JOBS = 20_000  # Snakemake takes a minute to plan as many
 MAX_CELLS = 2_000
 MAX_INSTANCES = 5_000_000
 MAX_SET_BYTES = 10**9
+
+_FOLDERS = ("instances", "samples", "runs", "distributions", "figures", "logs", "benchmarks")
 
 
 def checked_study(config: Config) -> Study:
@@ -66,7 +68,10 @@ def _limit(experiment: Experiment, amount: int, limit: int, what: str, remedy: s
 
 def _check_files(study: Study) -> None:
     """Find the user's programs and read their files, so that a fault in one shows now."""
-    check_writable(Path(study.output, "report.html"))
+    output = Path(study.output)
+    check_writable(output / "report.html")
+    for folder in _FOLDERS:
+        check_writable(output / folder / "any")
     for experiment in study.chosen:
         try:
             names = _algorithm_names(study, experiment)
@@ -93,10 +98,12 @@ def _algorithm_names(study: Study, experiment: Experiment) -> list[str]:
 
 
 def _check_restarted(experiment: Experiment, names: list[str]) -> None:
-    for member in experiment.restarted:
-        name, at, schedule = member.rpartition("@")
-        if not at:
-            raise InputError(f"restarted: write {member!r} like {names[0]}@luby:10")
-        if name not in names:
-            raise unknown("algorithm in `restarted`", name, names)
-        Schedule.parse(schedule)
+    for text in experiment.restarted:
+        if text in names:
+            raise InputError(f"restarted: write {text!r} with a schedule, like {text}@luby:10")
+        if "@" in text:
+            from qgpipe.analysis.members import Member
+
+            Member.parse(text, names)
+        elif text.lower() != "best":
+            Schedule.parse(text)

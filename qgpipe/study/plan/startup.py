@@ -3,6 +3,7 @@
 import hashlib
 import os
 import pickle
+import shlex
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -27,9 +28,11 @@ def load_study(workflow: Any, config: Mapping[str, Any]) -> Study:
     os.environ["QGPIPE_PYTHON"] = sys.executable  # for the generic profile's commands
     # A Snakefile may hold several studies, as modules.
     variable = f"QGPIPE_PLAN_{fingerprints.digest(workflow.modifier.namespace)}"
-    if not workflow.is_main_process and variable in os.environ:
-        return pickle.loads(Path(os.environ[variable]).read_bytes())
     try:
+        if _is_alone(workflow):
+            _shield_interpreter()
+        if not workflow.is_main_process and variable in os.environ:
+            return pickle.loads(Path(os.environ[variable]).read_bytes())
         study = preflight.checked_study(_config(workflow, config))
         write_text(PLAN, os.urandom(16).hex())
         if not workflow.output_settings.dryrun:
@@ -38,6 +41,24 @@ def load_study(workflow: Any, config: Mapping[str, Any]) -> Study:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
     return study
+
+
+def _is_alone(workflow: Any) -> bool:
+    """Whether no rule of another Snakefile could mind how we set up Snakemake."""
+    return Path(workflow.main_snakefile).resolve() == SNAKEFILE.resolve()
+
+
+def _shield_interpreter() -> None:
+    """Snakemake leaves Python's path unquoted in cluster jobs, so give it one without spaces."""
+    quoted = shlex.quote(sys.executable)
+    if quoted == sys.executable:
+        return
+    stand_in = STATE / f"python-{fingerprints.digest(quoted)}"
+    if not stand_in.exists():
+        with replacing(stand_in) as scratch:
+            scratch.write_text(f'#!/bin/sh\nexec {quoted} "$@"\n', encoding="utf-8")
+            scratch.chmod(0o755)
+    sys.executable = str(stand_in)
 
 
 def _config(workflow: Any, config: Mapping[str, Any]) -> Config:
@@ -58,7 +79,7 @@ def _hand_over(workflow: Any, study: Study, variable: str) -> None:
         scratch.write_bytes(frozen)
     os.environ[variable] = str(path)
     workflow.register_envvars(variable)
-    if Path(workflow.main_snakefile).resolve() == SNAKEFILE.resolve():
+    if _is_alone(workflow):
         # Snakemake would pass these on: badly quoted, and by the name of a file that may change.
         workflow.config_settings.config_args = None
         workflow.overwrite_configfiles.clear()

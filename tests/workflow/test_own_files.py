@@ -1,0 +1,75 @@
+"""A study of the user's own solver, square and table is never stale."""
+
+import pytest
+
+from qgpipe import generate, write_square
+from tests.workflow.studies import OUTSIDE, SOLVER, Study, append, counts
+
+pytestmark = pytest.mark.xdist_group("own files")
+
+SQUARE = {"name": "square", "files": ["square.pls"], "strategies": ["brelaz-r"], "cutoff": 10}
+TABLE = {"name": "table", "runs_file": "table.csv"}
+EXPERIMENTS = [OUTSIDE, SQUARE, TABLE]
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory, sources):
+    study = Study(tmp_path_factory.mktemp("finished") / "study", sources).add_solver()
+    write_square(generate(6, 0.3), study.folder / "square.pls")
+    (study.folder / "table.csv").write_text("instance,algorithm,run,cost,status\nx,a,0,3,sat\n")
+    study.configure(*EXPERIMENTS, solvers=[SOLVER]).run("sample")
+    return study
+
+
+@pytest.fixture
+def study(finished, tmp_path):
+    return finished.copy(tmp_path / "my study")
+
+
+def test_nothing_runs_after_a_touch_or_in_another_order(study):
+    for name in ("solver.sh", "problem.txt", "square.pls", "table.csv"):
+        (study.folder / name).touch()
+    assert study.configure(*reversed(EXPERIMENTS), solvers=[SOLVER]).run("sample") == {}
+
+
+def test_files_that_moved_are_not_sampled_again(study):
+    elsewhere = study.folder / "elsewhere"
+    elsewhere.mkdir()
+    for name in ("solver.sh", "problem.txt", "square.pls"):
+        (study.folder / name).rename(elsewhere / name)
+    moved = [each | {"files": [str(elsewhere / each["files"][0])]} for each in (OUTSIDE, SQUARE)]
+    solver = SOLVER | {"command": [str(elsewhere / "solver.sh"), "{instance}", "{seed}"]}
+    assert list(study.configure(*moved, solvers=[solver]).plan("sample")) == ["gather_runs"]
+
+
+def test_changed_input_files_are_read_again(study):
+    append(study.folder / "problem.txt", "more\n")
+    write_square(generate(6, 0.3, seed=1), study.folder / "square.pls")
+    append(study.folder / "table.csv", "x,a,1,4,sat\n")
+    expected = {"make_instances": 1, "sample_chunk": 2, "gather_runs": 2, "import_runs": 1}
+    assert counts(study.plan("sample")) == expected
+
+
+def test_a_changed_solver_is_run_again(study):
+    solver = study.folder / "solver.sh"
+    solver.write_text(solver.read_text().replace("$2 % 97", "1000"))
+    assert counts(study.run("sample")) == {"sample_chunk": 1, "gather_runs": 1}
+    assert (study.runs("outside")["cost"] == 1000).all()
+
+
+def test_a_solver_that_changes_during_a_job_leaves_no_chunk(study):
+    solver = study.folder / "solver.sh"
+    solver.write_text(solver.read_text().replace("exit 10", 'echo >> "$0"; exit 10'))
+    before = set(study.results.glob("samples/*/*"))
+    assert "solver.sh differs from the one that the study started with" in study.fail("sample")
+    assert set(study.results.glob("samples/*/*")) == before
+
+
+def test_a_truncated_chunk_is_named_with_what_to_do(study):
+    (chunk,) = study.results.glob("samples/square_*/*.nc")
+    chunk.write_bytes(chunk.read_bytes()[:1000])
+    error = study.fail("sample")
+    assert str(chunk.relative_to(study.folder)) in error
+    assert "delete it and run again" in error
+    chunk.unlink()
+    assert counts(study.plan("sample")) == {"sample_chunk": 1, "gather_runs": 1}
