@@ -1,6 +1,8 @@
 """What runs again after a change to a finished study."""
 
+import os
 import shutil
+import time
 
 import pytest
 import xarray as xr
@@ -129,3 +131,9 @@ def test_without_snakemakes_records_only_what_changed_runs_again(study):
     shutil.rmtree(study.folder / ".snakemake")
     jobs = study.configure(BASE | {"penalty": 10}).plan()
     assert counts(jobs) == {"design_portfolios": 1, "draw_figure": 2, "write_report": 1}
+
+
+def test_results_dated_by_a_clock_that_is_ahead_are_not_stale(study):
+    for path in study.results.rglob("*"):
+        os.utime(path, (time.time() + 3600,) * 2)
+    assert list(study.configure(BASE | {"penalty": 10}).plan("portfolio")) == ["design_portfolios"]

@@ -19,6 +19,7 @@ rule aggregate_cells:
         runtime=runtime(lambda w: study.analysis_seconds(w.experiment)),
     params:
         command=AGGREGATE_STEP.command,
+        digest=AGGREGATE_STEP.digest,
     shell:
         "{params.command} {log:q}"
 
@@ -47,6 +48,7 @@ rule aggregate_instances:
         runtime=runtime(lambda w: study.analysis_seconds(w.experiment)),
     params:
         command=AGGREGATE_INSTANCES_STEP.command,
+        digest=AGGREGATE_INSTANCES_STEP.digest,
     shell:
         "{params.command} {log:q}"
 

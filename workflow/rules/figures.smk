@@ -38,6 +38,7 @@ rule draw_figure:
         mem_mb=memory(),
     params:
         command=FIGURE_STEP.command,
+        digest=FIGURE_STEP.digest,
         caption=lambda w: caption(study.figures[w.figure].kind, study.figures[w.figure].number),
     shell:
         "{params.command} {log:q}"

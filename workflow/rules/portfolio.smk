@@ -22,6 +22,7 @@ rule design_portfolios:
         runtime=runtime(lambda w: study.analysis_seconds(w.experiment)),
     params:
         command=PORTFOLIOS_STEP.command,
+        digest=PORTFOLIOS_STEP.digest,
     shell:
         "{params.command} {log:q}"
 
@@ -50,6 +51,7 @@ rule design_restarts:
         runtime=runtime(lambda w: study.analysis_seconds(w.experiment)),
     params:
         command=RESTARTS_STEP.command,
+        digest=RESTARTS_STEP.digest,
     shell:
         "{params.command} {log:q}"
 
@@ -82,6 +84,7 @@ rule run_trials:
         runtime=runtime(lambda w: study.practice_seconds(w.experiment)),
     params:
         command=PRACTICE_STEP.command,
+        digest=PRACTICE_STEP.digest,
     shell:
         "{params.command} {log:q}"
 
@@ -109,6 +112,7 @@ rule time_runs:
         runtime=runtime(),
     params:
         command=TIMING_STEP.command,
+        digest=TIMING_STEP.digest,
     shell:
         "{params.command} {log:q}"
 

@@ -16,6 +16,7 @@ rule judge_claims:
     localrule: True
     params:
         command=CLAIMS_STEP.command,
+        digest=CLAIMS_STEP.digest,
     shell:
         "{params.command} {log:q}"
 
@@ -47,6 +48,7 @@ rule write_report:
     localrule: True
     params:
         command=REPORT_STEP.command,
+        digest=REPORT_STEP.digest,
     shell:
         "{params.command} {log:q}"
 

@@ -20,7 +20,7 @@ rule sample_chunk:
         sample=all_but(study.sampling.chunks_without_instances()),
     threads: lambda w: chunk(w).threads
     resources:
-        mem_mb=memory(lambda w: chunk(w).megabytes),
+        mem_mb=memory(lambda w: chunk(w).megabytes, lambda w: chunk(w).thread_megabytes),
         runtime=runtime(lambda w: chunk(w).seconds),
     params:
         command=SAMPLE_STEP.command,
@@ -65,6 +65,7 @@ rule gather_runs:
         runtime=runtime(lambda w: study.analysis_seconds(w.experiment)),
     params:
         command=GATHER_STEP.command,
+        digest=GATHER_STEP.digest,
     shell:
         "{params.command} {log:q}"
 
@@ -91,6 +92,7 @@ rule import_runs:
     localrule: True
     params:
         command=IMPORT_RUNS_STEP.command,
+        digest=IMPORT_RUNS_STEP.digest,
     shell:
         "{params.command} {log:q}"
 

@@ -64,6 +64,9 @@ class InstanceSet:
         """A generous guess for a slow node, and for a selection that keeps few."""
         return self.size * self.order**3 * (1e-4 if self.settings.get("min_backtracks") else 1e-6)
 
+    def is_stored(self, output: Path) -> bool:
+        return (output / "instances" / f"{self.name}.nc").exists()
+
     def goes_as_it_is(self, solver: Solver) -> bool:
         """Whether this is a file for the solver's command to read, rather than for us."""
         if not self.file:
@@ -75,18 +78,24 @@ def slug(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9.-]+", "-", text).strip(".-")[:40] or "unnamed"
 
 
-def instance_sets(experiment: Experiment, seed: int) -> list[InstanceSet]:
+def instance_sets(experiment: Experiment, seed: int, output: Path) -> list[InstanceSet]:
     if experiment.files:
         return _file_sets(experiment)
-    # A job takes a second to start, which is longer than a whole cell of a sweep takes to run.
-    is_small = experiment.instances <= _LARGEST_SHARED_JOB
-    shared = is_sweep(experiment) and is_small and not experiment.trials
-    batches = [experiment.fills] if shared else [[fill] for fill in experiment.fills]
     return [
-        _generated_set(experiment, order, fills, seed)
-        for order in experiment.orders
-        for fills in batches
+        each for order in experiment.orders for each in _layout(experiment, order, seed, output)
     ]
+
+
+def _layout(experiment: Experiment, order: int, seed: int, output: Path) -> list[InstanceSet]:
+    """An order's fills as one set or as a set each. Both give the same runs."""
+    apart = [_generated_set(experiment, order, [fill], seed) for fill in experiment.fills]
+    if experiment.trials or experiment.instances > _LARGEST_SHARED_JOB:
+        return apart
+    together = [_generated_set(experiment, order, experiment.fills, seed)]
+    # A job takes a second to start, which is longer than a whole cell of a sweep takes to run.
+    layouts = [together, apart] if is_sweep(experiment) else [apart, together]
+    stored = (sets for sets in layouts if all(each.is_stored(output) for each in sets))
+    return next(stored, layouts[0])
 
 
 def _generated_set(

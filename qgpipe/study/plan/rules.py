@@ -26,6 +26,7 @@ _BASE_MB = 1000  # the compiler, and the Snakemake processes around a cluster jo
 _START_MINUTES = 10  # loading and compiling on a slow, shared file system
 _LONGEST_FIRST_TRY = 24 * 60  # minutes; few queues take more, and our guesses are generous
 
+AmountOf = Callable[[Any], float]
 SettingsOf = Callable[[Any], Mapping[str, Any]]
 
 
@@ -67,10 +68,13 @@ class Step(SharedStep):
         super().__init__(script, settings)
         self.receipt_pattern = f"{study.output}/.receipts/{receipt}.txt"
 
+    def digest(self, wildcards: Any) -> str:
+        """Also a tracked param, for where a wrong clock hides that the plan is newer."""
+        return fingerprints.digest([self.settings(wildcards), fingerprints.of_file(self.script)])
+
     def receipt(self, wildcards: Any) -> dict[str, str]:
-        made_by = [self.settings(wildcards), fingerprints.of_file(self.script)]
         path = self.receipt_pattern.format_map(dict(wildcards.items()))
-        return {"path": path, "text": fingerprints.digest(made_by)}
+        return {"path": path, "text": self.digest(wildcards)}
 
     def plan(self, wildcards: Any) -> Any:
         """An input that is newer than the outputs, unless their receipt shows today's settings."""
@@ -81,12 +85,18 @@ class Step(SharedStep):
         return str(PLAN)
 
 
-def memory(megabytes: Callable[[Any], float] = lambda _: 0) -> Callable[..., int]:
-    """`mem_mb` from the size of the work, doubled at each retry."""
-    return lambda wildcards, attempt: _doubled(_BASE_MB + megabytes(wildcards), attempt)
+def memory(
+    megabytes: AmountOf = lambda _: 0, per_thread: AmountOf = lambda _: 0
+) -> Callable[..., int]:
+    """`mem_mb` from the size of the work and the threads that it gets, doubled at each retry."""
+
+    def mem_mb(wildcards: Any, threads: int, attempt: int) -> int:
+        return _doubled(_BASE_MB + megabytes(wildcards) + threads * per_thread(wildcards), attempt)
+
+    return mem_mb
 
 
-def runtime(cpu_seconds: Callable[[Any], float] = lambda _: 0) -> Callable[..., int]:
+def runtime(cpu_seconds: AmountOf = lambda _: 0) -> Callable[..., int]:
     """`runtime` in minutes from the work and the threads that it gets, doubled at each retry."""
 
     def minutes(wildcards: Any, threads: int, attempt: int) -> int:

@@ -55,8 +55,11 @@ class Chunk:
 
     @property
     def megabytes(self) -> float:
-        own = self.sample.instances.megabytes + (self.stop - self.start) * 100 / 1e6
-        return own + self.threads * (1000 if isinstance(self.sample.algorithm, Solver) else 100)
+        return self.sample.instances.megabytes + (self.stop - self.start) * 100 / 1e6
+
+    @property
+    def thread_megabytes(self) -> float:
+        return 1000 if isinstance(self.sample.algorithm, Solver) else 100
 
 
 class SamplingPlan:
@@ -64,7 +67,7 @@ class SamplingPlan:
         self.config = config
         self.output = output
         sampled = [experiment for experiment in config.chosen if not experiment.runs_file]
-        self.sets = {each.name: instance_sets(each, config.seed) for each in sampled}
+        self.sets = {each.name: instance_sets(each, config.seed, output) for each in sampled}
         self.requests = {each.name: self._requests(each) for each in sampled}
 
     def _requests(self, experiment: Experiment) -> list[Request]:
@@ -116,7 +119,7 @@ class SamplingPlan:
             f"{name}/{start}-{stop}.nc"
             for name, requests in self._requests_by_sample.items()
             for each in requests[0].sample.stored_sets
-            if not (self.output / "instances" / f"{each.name}.nc").exists()
+            if not each.is_stored(self.output)
             for start, stop in self._stored[name]
         ]
 
