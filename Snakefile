@@ -17,6 +17,7 @@ wildcard_constraints:
     stop=r"\d+",
 
 
+include: "workflow/rules/common.smk"
 include: "workflow/rules/instances.smk"
 include: "workflow/rules/sample.smk"
 include: "workflow/rules/aggregate.smk"

@@ -116,11 +116,13 @@ class Study:
     @contextmanager
     def started(self, *arguments, module=("qgpipe", "run")):
         """The command as a terminal would start it, in a process group of its own."""
+        # A Snakemake that gets killed leaves its scratch folder behind.
+        places = {"PYTHONPATH": str(self.sources), "TMPDIR": str(self.folder.parent)}
         with Path(f"{self.folder}.out").open("w") as output:
             process = subprocess.Popen(
                 [*self.prefix, self.python, "-m", *module, *arguments],
                 cwd=self.folder,
-                env={**os.environ, **NO_SLURM, "PYTHONPATH": str(self.sources), **self.variables},
+                env={**os.environ, **NO_SLURM, **places, **self.variables},
                 stdout=output,
                 stderr=subprocess.STDOUT,
                 start_new_session=True,

@@ -198,7 +198,7 @@ def test_a_read_only_install_works_without_a_home(study, clean, tmp_path, monkey
     for variable in ("QGPIPE_CACHE_DIR", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "MPLCONFIGDIR"):
         monkeypatch.delenv(variable, raising=False)
     study.configure(CHUNKED).prefix = UNPRIVILEGED
-    study.variables = {"HOME": str(study.sources / "no home"), "TMPDIR": str(tmp_path)}
+    study.variables = {"HOME": str(study.sources / "no home")}
     if command == "qgpipe":
         study.run()
     else:

@@ -121,6 +121,12 @@ def test_a_deleted_figure_is_drawn_again(study):
     assert figure.exists()
 
 
+def test_figures_that_left_the_study_are_pointed_out(study):
+    _, output = study.configure(BASE | {"processors": [3]}).attempt("--dry-run")
+    figure = "results/figures/small/order8-fill0.3_frontier_2.png"
+    assert f"warning: no longer in the study, so not updated: {figure} and 1 more" in output
+
+
 def test_deleted_instances_logs_and_benchmarks_cost_no_sampling(study):
     for name in ("instances", "logs", "benchmarks"):
         shutil.rmtree(study.results / name)

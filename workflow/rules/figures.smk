@@ -8,10 +8,6 @@ SOURCES = {
 }
 
 
-def source_file(figure):
-    return expand(SOURCES[figure.source], experiment=figure.experiment, cell=figure.cell)[0]
-
-
 FIGURE_STEP = Step(study, "figure", "figures/{figure}", lambda w: study.figure_settings(w.figure))
 
 

@@ -1,7 +1,3 @@
-def instance_set(wildcards):
-    return study.sampling.instance_set(wildcards.instances)
-
-
 INSTANCES_STEP = SharedStep("instances", lambda w: instance_set(w).settings)
 
 
@@ -20,12 +16,6 @@ rule make_instances:
         command=INSTANCES_STEP.command,
     shell:
         "{params.command} {log:q}"
-
-
-def instance_files(sets):
-    # A set's name is a hash of all that it depends on, so the file's date says nothing.
-    names = [each.name for each in sets]
-    return ancient(expand(rules.make_instances.output.instances, instances=names))
 
 
 rule instances:

@@ -1,7 +1,3 @@
-def chunk(wildcards):
-    return study.sampling.chunk(wildcards.sample, int(wildcards.start), int(wildcards.stop))
-
-
 SAMPLE_STEP = SharedStep("sample", lambda w: chunk(w).settings)
 
 
@@ -26,17 +22,6 @@ rule sample_chunk:
         command=SAMPLE_STEP.command,
     shell:
         "{params.command} {log:q}"
-
-
-def chunk_files(experiment):
-    chunks = [chunk for _, chunk in study.sampling.chunks(experiment)]
-    return expand(
-        rules.sample_chunk.output.chunk,
-        zip,
-        sample=[chunk.sample.name for chunk in chunks],
-        start=[chunk.start for chunk in chunks],
-        stop=[chunk.stop for chunk in chunks],
-    )
 
 
 GATHER_STEP = Step(

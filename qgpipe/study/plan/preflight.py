@@ -107,3 +107,12 @@ def _check_restarted(experiment: Experiment, names: list[str]) -> None:
             Member.parse(text, names)
         elif text.lower() != "best":
             Schedule.parse(text)
+
+
+def abandoned_figures(study: Study) -> list[Path]:
+    """Figures that the config no longer asks for, and that no run will bring up to date."""
+    if study.config.only:
+        return []
+    folder = Path(study.output, "figures")
+    wanted = {folder / f"{name}.png" for name in study.figures}
+    return sorted(set(folder.rglob("*.png")) - wanted)

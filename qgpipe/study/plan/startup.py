@@ -40,6 +40,9 @@ def load_study(workflow: Any, config: Mapping[str, Any]) -> Study:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
+    if old := preflight.abandoned_figures(study):
+        others = f" and {len(old) - 1} more" * (len(old) > 1)
+        print(f"warning: no longer in the study, so not updated: {old[0]}{others}", file=sys.stderr)
     return study
 
 
