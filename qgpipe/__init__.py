@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from qgpipe.instances.formats import read_square, write_square
     from qgpipe.instances.generators import generate
     from qgpipe.instances.square import Square
+    from qgpipe.packaged import SNAKEFILE
     from qgpipe.search.sampling import sample
     from qgpipe.search.solving import Result, solve
     from qgpipe.study.launch import init, run
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "SNAKEFILE",
     "InputError",
     "Result",
     "Square",
@@ -40,6 +42,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "SNAKEFILE": "packaged",
     "InputError": "errors",
     "Result": "search.solving",
     "Square": "instances.square",

@@ -64,4 +64,4 @@ def test_every_config_key_and_public_name_is_documented():
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     names = [*Config.model_fields, *Experiment.model_fields, *Solver.model_fields, *qgpipe.__all__]
     assert [each for each in names if not re.search(rf"`{each}[`(]", manual)] == []
-    assert all(callable(getattr(qgpipe, each)) for each in qgpipe.__all__)
+    assert all(getattr(qgpipe, each) for each in qgpipe.__all__)

@@ -6,3 +6,4 @@ with current_job() as job:
     figure = draw(job.input["dataset"], job.settings)
     for path in job.output.values():
         save_figure(figure, path)
+        figure.set_layout_engine("none")  # laid out once is enough, and saves a drawing
