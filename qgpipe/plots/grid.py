@@ -1,7 +1,7 @@
 """A grid of orders and fills: the median cost, and the phase transition."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import cycle
 from typing import Any
 
@@ -15,17 +15,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from qgpipe.plots.style import INK, caption, legend, new_figure, tidy
+from qgpipe.plots.style import INK, caption, legend, line_styles, new_figure, tidy
 
 Published = Mapping[int, Mapping[float, float]]
 
 _PANELS_ACROSS = 3
-_OPEN: dict[str, Any] = {
-    "linestyle": "none",
-    "marker": "o",
-    "markerfacecolor": "white",
-    "markersize": 5,
-}
+_OPEN: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "white", "markersize": 5}
 _MARKERS = "osDvP"
 _AXIS_NAMES = {"fill": "fill (share of cells with a clue)", "order": "order"}
 _PALE, _DARK = "#DADADA", "#8A8A8A"
@@ -68,32 +63,35 @@ def _size(panels: int) -> tuple[float, float]:
 def plot_median_cost(
     cells: xr.Dataset, title: str = "", published: Published | None = None
 ) -> Figure:
-    """A panel for each algorithm, and in it a line for each order."""
+    """One algorithm gets a line for each order; several get a line each, in a panel per order."""
     names = cells["algorithm"].values.tolist()
-    unit = cells["median"].attrs["units"]
     x, lines = _lines(cells)
-    # Orders are a sequence, and keep clear of the colours that stand for strategies.
-    colours = colormaps["viridis"](np.linspace(0, 0.8, len(lines))[::-1])
-    styles = [{"color": c, "marker": m} for c, m in zip(colours, cycle(_MARKERS), strict=False)]
-    figure = new_figure(*_size(len(names)), title)
-    points = [(published or {}).get(order or 0, {}) for _, order, _ in lines]
-    panels = _panels(figure, len(names), x, f"median cost ({unit})")
-    for name, axes in zip(names, panels, strict=True):
-        for (_, _, line), style, theirs in zip(lines, styles, points, strict=True):
-            _draw_medians(axes, line[x].values, line.sel(algorithm=name), style)
-            axes.plot(list(theirs), list(theirs.values()), **_OPEN | style)
-        caption(axes, f"{name}, {cells.attrs['instances']:,} instances a point")
+    points = {name: (published or {}).get(order or 0, {}) for name, order, _ in lines}
+    if len(names) == 1:
+        panels = {names[0]: {name: line.isel(algorithm=0) for name, _, line in lines}}
+        # Orders are a sequence, and keep clear of the colours that stand for strategies.
+        colours = colormaps["viridis"](np.linspace(0, 0.8, len(lines))[::-1])
+        looks = ({"color": c, "marker": m} for c, m in zip(colours, cycle(_MARKERS), strict=False))
+        styles = dict(zip(points, looks, strict=True))
+    else:
+        panels = {name: {n: line.sel(algorithm=n) for n in names} for name, _, line in lines}
+        styles = {name: style | {"marker": "o"} for name, style in line_styles(names).items()}
+    figure = new_figure(*_size(len(panels)), title)
+    y_label = f"median cost ({cells['median'].attrs['units']})"
+    for panel, axes in zip(panels, _panels(figure, len(panels), x, y_label), strict=True):
+        for name, line in panels[panel].items():
+            _draw_medians(axes, line[x].values, line, styles[name])
+            theirs = points.get(name, {})
+            axes.plot(list(theirs), list(theirs.values()), **styles[name] | _OPEN)
+        caption(axes, f"{panel}, {cells.attrs['instances']:,} instances a point")
         axes.set_yscale("symlog", linthresh=_smallest_step(cells), linscale=0.4)
-    axes.set_ylim(-0.15 * _smallest_step(cells), 1.5 * _largest_median(cells, points))
-    keys = {
-        name: Line2D([], [], markersize=4, **style)
-        for (name, _, _), style in zip(lines, styles, strict=True)
-    }
+    axes.set_ylim(-0.15 * _smallest_step(cells), 1.5 * _largest_median(cells, points.values()))
+    keys = {name: Line2D([], [], markersize=4, **style) for name, style in styles.items()}
     if cells["median_is_bound"].any():
         keys["lower bound"] = Line2D([], [], color=INK, linestyle="none", marker="^")
-    if any(points):
-        keys["published"] = Line2D([], [], color=INK, **_OPEN)
-    _key(figure, keys, columns=6)
+    if any(points.values()):
+        keys["published"] = Line2D([], [], color=INK, marker="o", **_OPEN)
+    _key(figure, keys, columns=6 if len(names) == 1 else 3)
     return figure
 
 
@@ -103,7 +101,7 @@ def _smallest_step(cells: xr.Dataset) -> float:
     return 10 ** math.floor(math.log10(medians[medians > 0].min(initial=1)))
 
 
-def _largest_median(cells: xr.Dataset, published: Sequence[Mapping[float, float]]) -> float:
+def _largest_median(cells: xr.Dataset, published: Iterable[Mapping[float, float]]) -> float:
     theirs = [value for points in published for value in points.values()]
     return max(_upper_limits(cells).max().item(), 5 * _smallest_step(cells), *theirs)
 
@@ -147,8 +145,8 @@ def plot_phase_transition(
         reach = line["fill"].max().item() + 0.03
         points = {f: y for f, y in (published or {}).get(order or 0, {}).items() if f <= reach}
         if points:
-            axes.plot(list(points), list(points.values()), color=INK, **_OPEN)
-            keys["published"] = Line2D([], [], color=INK, **_OPEN)
+            axes.plot(list(points), list(points.values()), color=INK, marker="o", **_OPEN)
+            keys["published"] = Line2D([], [], color=INK, marker="o", **_OPEN)
         axes.set_ylim(-0.04, 1.04)
         caption(axes, f"{name}, {cells.attrs['instances']:,} instances a point")
     _key(figure, keys, columns=2 if len(lines) < _PANELS_ACROSS else 4)

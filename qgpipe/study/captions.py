@@ -51,6 +51,7 @@ _PUBLISHED = " Open markers are the points that Gomes & Selman published."
 _PAPER_NOTES = {
     1: f"{_PUBLISHED} Their plot is logarithmic, so its 1 may stand for 0.",
     2: f"{_PUBLISHED} They seem to count a run that was cut off as unsolvable.",
+    7: " A proof tries every symbol, so the curves that differ only in symbol order coincide.",
 }
 
 

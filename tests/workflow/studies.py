@@ -16,8 +16,6 @@ import yaml
 from qgpipe.packaged import ROOT
 
 PATIENCE = 600  # seconds; only a hang should reach it
-# Snakemake's Slurm plugin calls scontrol as it loads, which must not look for a real cluster.
-NO_SLURM = {"SLURM_CONF": os.devnull}
 
 EXPERIMENT = {
     "name": "small",
@@ -122,7 +120,7 @@ class Study:
             process = subprocess.Popen(
                 [*self.prefix, self.python, "-m", *module, *arguments],
                 cwd=self.folder,
-                env={**os.environ, **NO_SLURM, **places, **self.variables},
+                env={**os.environ, **places, **self.variables},
                 stdout=output,
                 stderr=subprocess.STDOUT,
                 start_new_session=True,

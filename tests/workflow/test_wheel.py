@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from qgpipe.packaged import ROOT
-from tests.workflow.studies import EXPERIMENT, NO_SLURM, Study
+from tests.workflow.studies import EXPERIMENT, Study
 
 pytestmark = pytest.mark.wheel
 
@@ -42,7 +42,7 @@ class Installation:
         self.command = self.environment / "bin" / "qgpipe"
         self.options = {
             "cwd": self.folder,
-            "env": {"PATH": os.defpath, "HOME": str(parent), **NO_SLURM},
+            "env": {"PATH": os.defpath, "HOME": str(parent), "SLURM_CONF": os.devnull},
         }
 
     def __call__(self, *arguments):

@@ -10,6 +10,7 @@ from qgpipe.analysis import sentences
 from qgpipe.analysis.results import exact, mix_label, mixes_of, number, percent, plural
 
 _MOST_ROWS = 25
+_MOST_MEDIANS = 4
 _MOST_PAIRS = 6
 
 
@@ -61,13 +62,12 @@ class Topic:
         )
 
     def add_profiles(self, cell: xr.Dataset) -> None:
-        """For a cell with nothing to recommend: how its algorithms compare."""
-        quickest = cell.isel(
-            algorithm=np.lexsort([cell["median"].values, cell["median_is_bound"].values])[0]
-        )
-        self.findings.append(
-            f"{quickest['algorithm'].item()} has the lowest median cost: {_median(quickest)}."
-        )
+        """How the cell's algorithms compare, each on its own."""
+        ranking = np.lexsort([cell["median"].values, cell["median_is_bound"].values])
+        best = [cell.isel(algorithm=index) for index in ranking[:_MOST_MEDIANS]]
+        medians = "; ".join(f"{each['algorithm'].item()}, {_median(each)}" for each in best)
+        which = "Median cost" if len(best) == len(ranking) else "The lowest median costs"
+        self.findings.append(f"{which}: {medians}.")
         if 0 < len(pairs := sentences.dominance_sentences(cell)) <= _MOST_PAIRS:
             self.findings.append(" ".join(pairs))
 
