@@ -6,6 +6,7 @@ from typing import SupportsFloat
 import xarray as xr
 
 from qgpipe.errors import InputError
+from qgpipe.wording import plural
 
 
 def number(value: SupportsFloat, digits: int = 3) -> str:
@@ -37,10 +38,6 @@ def percent(share: SupportsFloat) -> str:
     if 0.999 < share < 1 - 1e-12:
         return ">99.9%"
     return f"{100 * share:.{2 if share < 0.1 else 3}g}%"
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
 
 
 def mixes_of(result: xr.Dataset, processors: int) -> xr.Dataset:

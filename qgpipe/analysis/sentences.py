@@ -7,8 +7,9 @@ import xarray as xr
 
 from qgpipe.analysis.bootstrap import ratio
 from qgpipe.analysis.efficiency import TIE
-from qgpipe.analysis.results import exact, mix_counts, mix_label, mixes_of, number, percent, plural
+from qgpipe.analysis.results import exact, mix_counts, mix_label, mixes_of, number, percent
 from qgpipe.datasets.analyses import Dominance
+from qgpipe.wording import plural
 
 RUNS_PER_COPY = 5  # the best of n copies is set by the best n-th of the runs
 FEW_RUNS = 30

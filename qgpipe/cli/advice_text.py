@@ -8,8 +8,9 @@ from rich.cells import cell_len
 
 from qgpipe.analysis import sentences
 from qgpipe.analysis.curves import evenly
-from qgpipe.analysis.results import exact, mix_label, mixes_of, number, percent, plural
+from qgpipe.analysis.results import exact, mix_label, mixes_of, number, percent
 from qgpipe.analysis.sentences import interval, with_interval
+from qgpipe.wording import plural, printable
 
 MOST_ROWS = 12  # of mixes on one number of processors
 
@@ -142,8 +143,4 @@ def _table(rows: list[list[str]], left: Sequence[int]) -> list[str]:
 
 def _paragraphs(*paragraphs: list[str]) -> str:
     """Joined by empty lines. A control character in a name must not steer the terminal."""
-    return "\n\n".join(
-        "\n".join("".join(c if c.isprintable() else "\ufffd" for c in line) for line in lines)
-        for lines in paragraphs
-        if lines
-    )
+    return "\n\n".join("\n".join(map(printable, lines)) for lines in paragraphs if lines)

@@ -11,6 +11,7 @@ from qgpipe.errors import InputError
 from qgpipe.files import check_writable
 from qgpipe.search.options import searches, whole
 from qgpipe.search.strategies import BEST_SEARCH, PROPAGATIONS, STRATEGIES
+from qgpipe.wording import plural
 
 app = typer.Typer()
 
@@ -96,8 +97,7 @@ def solve(
         solution = None if result.solution is None else result.solution.tolist()
         print(json.dumps({**vars(result), "solution": solution}))
         return
-    plural = "" if result.backtracks == 1 else "s"
-    print(f"{result.status} after {result.backtracks:,} backtrack{plural}")
+    print(f"{result.status} after {plural(result.backtracks, 'backtrack')}")
     if result.solution is not None:
         print(format_grid(result.solution, square.first_symbol).rstrip("\n"))
     note(f"{result.algorithm}, {result.seconds:.3f} s")

@@ -24,7 +24,7 @@ from qgpipe.external.supervisor import Job, Report
 from qgpipe.limits import MAX_CUTOFF
 from qgpipe.quantities import check_range
 from qgpipe.status import Status
-from qgpipe.tables.words import printable
+from qgpipe.wording import printable
 
 Label = TypeVar("Label")
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 
 from qgpipe.analysis.curves import Array, evenly
-from qgpipe.analysis.results import mix_label, mixes_of, number, percent, plural
+from qgpipe.analysis.results import mix_label, mixes_of, number, percent
 from qgpipe.analysis.sentences import cost_definition
 from qgpipe.plots.labels import label_points
 from qgpipe.plots.style import (
@@ -27,6 +27,7 @@ from qgpipe.plots.style import (
     plain_log_ticks,
     tidy,
 )
+from qgpipe.wording import plural
 
 ALL_LABELLED = 24  # with more mixes, only efficient and pure ones get a label
 MOST_EFFICIENT_LABELS = 8

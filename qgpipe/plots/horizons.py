@@ -7,8 +7,9 @@ import xarray as xr
 from matplotlib.figure import Figure, SubFigure
 
 from qgpipe.analysis.curves import Array
-from qgpipe.analysis.results import mix_label, mixes_of, number, plural
+from qgpipe.analysis.results import mix_label, mixes_of, number
 from qgpipe.plots.style import INK, MUTED, caption, legend, panelled_figure, plain, tidy
+from qgpipe.wording import plural
 
 MOST_ROWS = 24
 LONGEST_LABEL = 80

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from qgpipe.analysis.curves import Array
-from qgpipe.analysis.results import exact, number, percent, plural
+from qgpipe.analysis.results import exact, number, percent
 from qgpipe.plots.style import (
     caption,
     cost_axis,
@@ -17,6 +17,7 @@ from qgpipe.plots.style import (
     plain_log_ticks,
     tidy,
 )
+from qgpipe.wording import plural
 
 MOST_BANDS = 8  # more would hide each other
 

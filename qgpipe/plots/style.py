@@ -19,6 +19,7 @@ from qgpipe.analysis.curves import Array
 from qgpipe.analysis.results import number
 from qgpipe.errors import InputError
 from qgpipe.files import StrPath, replacing
+from qgpipe.wording import printable
 
 # Okabe and Ito's palette, with Tol's wine in place of the yellow that white paper swallows.
 COLOURS = ("#0072B2", "#56B4E9", "#E69F00", "#D55E00", "#CC79A7", "#009E73", "#882255", "#000000")
@@ -63,7 +64,7 @@ def _family(name: str) -> str:
 
 def plain(text: object) -> str:
     """Text that matplotlib prints as it is, and never reads as a formula."""
-    shown = "".join(c if c.isprintable() or c == "\n" else "\ufffd" for c in str(text))
+    shown = "\n".join(map(printable, str(text).split("\n")))
     return shown.replace("$", r"\$")
 
 

@@ -19,6 +19,7 @@ from qgpipe.tables.records import Records
 from qgpipe.tables.summaries import check_columns, check_last_row
 from qgpipe.tables.units import UNNAMED_UNIT, in_one_unit, normal_unit
 from qgpipe.tables.writing import INSTANCE_COLUMNS, original_text
+from qgpipe.wording import printable
 
 _EXIT_CODES = {"10": Status.SAT, "20": Status.UNSAT}
 _OUR_WORDS = frozenset(map(str, Status))
@@ -139,7 +140,7 @@ def _read_statuses(grid: Grid, column: Column, meanings: Mapping[str, int]) -> N
     verdicts = [known.get(x.casefold(), words.OUTCOMES.get(words.key(x))) for x in column.texts]
     if None in verdicts:
         strange = [x for x, verdict in zip(column.texts, verdicts, strict=True) if verdict is None]
-        example = words.printable(",".join(f"{word}=..." for word in strange[:6]))
+        example = printable(",".join(f"{word}=..." for word in strange[:6]))
         raise InputError(
             f"{_place(grid, [column])(verdicts.index(None))}: what does the status "
             f"{strange[0]!r} mean? Pass --statuses '{example}' with sat, unsat, solved, cutoff "

@@ -27,10 +27,10 @@ from qgpipe.tables.options import (
     flag,
     source_files,
 )
-from qgpipe.tables.records import check_duplicates, check_size, counted, fill_missing, to_dataset
+from qgpipe.tables.records import check_duplicates, check_size, fill_missing, to_dataset
 from qgpipe.tables.summaries import without_summaries
 from qgpipe.tables.units import normal_unit
-from qgpipe.tables.words import printable
+from qgpipe.wording import plural, printable
 
 __all__ = ["describe_runs", "read_runs", "source_files"]
 
@@ -131,9 +131,9 @@ def describe_runs(runs: xr.Dataset) -> str:
     each = (runs["status"] != Status.ABSENT).sum("run").values
     limits = cost[status == Status.CUTOFF]
     lines = [
-        f"{counted(len(names), 'algorithm')} ({shown}), "
-        f"{counted(runs.sizes['instance'], 'instance')}, "
-        f"{counted(each.sum(), 'run')} ({_span(each)} for each pair), costs in {unit}",
+        f"{plural(len(names), 'algorithm')} ({shown}), "
+        f"{plural(runs.sizes['instance'], 'instance')}, "
+        f"{plural(each.sum(), 'run')} ({_span(each)} for each pair), costs in {unit}",
         f"{limits.size:,} censored"
         + (f" (cut off at {_span(limits)})" if limits.size else "")
         + f", {np.count_nonzero(status == Status.CRASH):,} crashed",

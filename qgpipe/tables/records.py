@@ -13,6 +13,7 @@ from qgpipe.status import Status
 from qgpipe.tables.grid import Column
 from qgpipe.tables.options import MAX_PADDED_RUNS, TableOptions
 from qgpipe.tables.words import MISSING
+from qgpipe.wording import plural
 
 
 @dataclass
@@ -50,7 +51,7 @@ class Records:
         """Say what was done with these runs, if there are any."""
         if runs.any():
             first = f"{'first on ' if runs.sum() > 1 else ''}line {self.line[runs.argmax()]}"
-            self.notes.append(f"{counted(runs.sum(), 'run')} {what} ({first})")
+            self.notes.append(f"{plural(runs.sum(), 'run')} {what} ({first})")
 
     def pair(self, run: int) -> str:
         instance = f" on {self.instance[run]!r}" if self.instance.name else ""
@@ -60,10 +61,6 @@ class Records:
     def pairs(self) -> NDArray[np.intp]:
         """A number for each run's instance and algorithm."""
         return self.instance.codes * len(self.algorithm.texts) + self.algorithm.codes
-
-
-def counted(count: int | np.integer, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def check_size(records: Records, runs_each: int = 1) -> None:
@@ -117,7 +114,7 @@ def fill_missing(records: Records, missing: str | None) -> Records:
             lambda run: (
                 f"instance {records.instance[run]!r} has no run of "
                 f"{records.algorithm.texts[present[records.instance.codes[run]].argmin()]!r} "
-                f"({counted(np.count_nonzero(~present), 'such pair')} in all); {remedy}"
+                f"({plural(np.count_nonzero(~present), 'such pair')} in all); {remedy}"
             ),
         )
         return records

@@ -25,11 +25,6 @@ def key(text: str) -> str:
     return re.sub(r"[\W_]+", "", folded(text))
 
 
-def printable(text: str) -> str:
-    """The text without the control characters that would steer a terminal."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
-
-
 def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
