@@ -19,11 +19,13 @@ from qgpipe.analysis.restarts import NO_RESTARTS, restarts
 from qgpipe.analysis.tallies import Population
 from qgpipe.datasets.analyses import PORTFOLIOS
 from qgpipe.errors import InputError
+from qgpipe.limits import MAX_CUTOFF
 from qgpipe.quantities import check_range, parse_number, parse_whole
 from qgpipe.schedules import Schedule
 
 MAX_COPIES = 10_000  # processors × interleave
 MAX_INTERLEAVE = 64
+MIN_TIME_SLICE = 1e-12
 LEVELS = (0.25, 0.5, 0.75, 0.9, 0.99)
 CDF_POINTS = 250
 
@@ -59,13 +61,19 @@ def portfolio(
     for size in sizes or [0]:
         check_range("the number of processors", size, 1, MAX_COPIES // interleave)
     check_range("the penalty", penalty := parse_number(penalty), 1, 10**6)
-    check_range("the overhead", overhead := parse_number(overhead), 0)
-    check_range("the time slice", time_slice := parse_number(time_slice or 0), 0)
+    check_range("the overhead", overhead := parse_number(overhead), 0, MAX_CUTOFF)
+    time_slice = parse_number(time_slice or 0)
+    if time_slice:
+        check_range("the time slice", time_slice, MIN_TIME_SLICE, MAX_CUTOFF)
     population = Population.of(runs, algorithms)
     deadline = None if deadline is None else parse_number(deadline)
     slowest = (population.largest + overhead + time_slice) * interleave
     horizon = population.horizon(horizon, enough=max(slowest, deadline or 0))
-    check_range("the deadline, within the horizon,", deadline or 0, 0, horizon)
+    if not 0 <= (deadline or 0) <= horizon:
+        raise InputError(
+            f"the deadline must lie between 0 and the horizon, {horizon:,.12g}, "
+            f"not at {deadline:,.12g}"
+        )
     names = list(population.tallies)
     reach = min(horizon, population.horizon())
     advise = partial(restarts, runs, algorithms=names, overhead=overhead, horizon=reach, seed=seed)
@@ -197,11 +205,11 @@ def _design(
         "ladder_unsolved": ladder.unsolved,
         "ladder_efficient": on_front,
     }
-    # Among equals prefer the simplest: the fewest members, then the fewest restarted.
+    # Among equals prefer the likeliest to finish, then the fewest members, the fewest restarted.
     simplicity = [counts[:, lineup.plain :].sum(axis=1), np.count_nonzero(counts, axis=1)]
-    order = np.lexsort([*simplicity, ~fronts[:, 0], tied_ranks(mean[:, 0])])
-    singles = evaluation.moments(lineup.single_powers(processors))[0]
-    single = int(singles[:, 0].argmin())
+    order = np.lexsort([*simplicity, tied_ranks(unsolved), ~fronts[:, 0], tied_ranks(mean[:, 0])])
+    singles, _, failing = evaluation.moments(lineup.single_powers(processors))
+    single = int(np.lexsort([tied_ranks(failing), tied_ranks(singles[:, 0])])[0])
     baseline, best = singles[single] + products.origin, mean[order[0]] + products.origin
     advice = {
         "single": lineup.members[single].algorithm,

@@ -15,6 +15,7 @@ from qgpipe.analysis.profiles import critical_value
 from qgpipe.analysis.tallies import Population
 from qgpipe.datasets.analyses import RESTARTS
 from qgpipe.errors import InputError
+from qgpipe.limits import MAX_CUTOFF
 from qgpipe.quantities import check_range, parse_number
 from qgpipe.schedules import KINDS, Schedule
 
@@ -41,7 +42,7 @@ def restarts(
     algorithm is known. `schedules`, such as "luby:10", are evaluated beside the best of each
     kind. `seed` fixes the bootstrap, which also weighs the cutoffs by how well they are known.
     """
-    check_range("the overhead", overhead := parse_number(overhead), 0)
+    check_range("the overhead", overhead := parse_number(overhead), 0, MAX_CUTOFF)
     population = Population.of(runs, algorithms)
     horizon = population.horizon(horizon)
     attempts = Attempts(population.counted, overhead, horizon)
@@ -51,7 +52,11 @@ def restarts(
     given = list(dict.fromkeys(Schedule.parse(str(text)) for text in texts))
     for schedule in given:
         attempts.check(schedule)
-        check_range(f"the cutoff of {schedule}, within the horizon,", schedule.base, 0, horizon)
+        if schedule.base > horizon:
+            raise InputError(
+                f"a schedule must start within the horizon, {horizon:,.12g}, "
+                f"not at {schedule.base:,.12g}"
+            )
     own = {name: _cutoffs(t.finishing_costs, attempts) for name, t in population.tallies.items()}
     grid = np.unique(np.concatenate(list(own.values())))
     # An instance that is never solved makes every expected cost infinite; then cap them.
@@ -122,8 +127,10 @@ class _Study:
         speedups = ratio(costs[0], costs)
         _, low, high = bootstrap.interval(cutoffs[np.append(best, fixed[:, 1:].argmin(axis=0))])
         curves = {**bootstrap.described("expected", fixed), "stuck": self._stuck(cutoffs)}
+        # Every schedule gets what one unrestarted run may use, so that the chances compare.
         longest = self.attempts.longest
-        unsolved = [self.attempts.total(self.curve, s, longest).unsolved.mean() for s in schedules]
+        budget = (longest + self.attempts.overhead) * (1 + 1e-12)  # whatever the rounding
+        unsolved = [self.attempts.total(self.curve, s, budget).unsolved.mean() for s in schedules]
         return {
             **{key: _on_grid(curve, cutoffs, grid) for key, curve in curves.items()},
             "schedule": [NO_RESTARTS, *map(str, schedules)],
@@ -185,6 +192,8 @@ class _Study:
     def _recommended(self, costs: Array) -> str:
         """The cheapest kind of schedule, of those that surely beat no restarts."""
         pays = self._pessimistic(ratio(costs[1:], costs[0]), CUTOFFS) < 1
+        if self.cap == np.inf and self.bootstrap.population.tallies[self.name].crashed.any():
+            pays = np.isfinite(costs[1:, 0])  # a crash that is not restarted costs infinitely much
         if not pays.any():
             return NO_RESTARTS
         return KINDS[int(np.where(pays, costs[1:, 0], np.inf).argmin())]

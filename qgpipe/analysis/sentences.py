@@ -57,10 +57,16 @@ def portfolio_recommendation(portfolios: xr.Dataset, processors: int) -> str:
     best, attrs = mixes.isel(mix=0), mixes.attrs
     where = f"On {plural(processors, 'processor')}"
     if best["unsolved"] == 1:
-        return f"{where} no mix finishes within the horizon, so none can be recommended."
+        why = " The overhead alone is longer." if attrs["overhead"] > attrs["horizon"] else ""
+        return f"{where} no mix finishes within the horizon, so none can be recommended.{why}"
     sharing = f", {attrs['interleave']} to a processor" if attrs["interleave"] > 1 else ""
     unit, single = mixes["mean"].attrs["units"], f"{processors} × {mixes['single'].item()}"
     label = mix_label(mixes, int(best["mix"]))
+    if sharing and mixes["speedup"] < 1:
+        return (
+            f"{where} do not interleave: {single} has mean {number(mixes['single_mean'])} {unit}, "
+            f"and the best interleaved mix, {label}, has {with_interval(best, 'mean')}."
+        )
     text = f"{where} run {label}{sharing}: mean {with_interval(best, 'mean')} {unit}. "
     if label == single and not sharing:
         found = "beats" if mixes["exhaustive"] else "was found to beat"
@@ -188,12 +194,14 @@ def restart_recommendation(restarts: xr.Dataset) -> str:
         return "No run finishes within the horizon, so no restarts can be recommended."
     at_least = "at least " if plain["unsolved"] > 0 and not restarts.attrs["capped"] else ""
     cost = f"{with_interval(best, 'mean')} {unit}"
+    if restarts.attrs["capped"]:
+        cost += f", with costs capped at {exact(restarts.attrs['horizon'])}"
     if best["recommended"] == "none":
         return f"Run {name} without restarts: mean {at_least}{cost}. No schedule surely gains."
-    return (
-        f"Run {name} with restarts {best['schedule'].item()}: mean {cost}. The speed-up over no "
-        f"restarts is {at_least}{with_interval(best, 'speedup')}."
-    )
+    advice = f"Run {name} with restarts {best['schedule'].item()}: mean {cost}."
+    if best["speedup"] <= 1:  # advised all the same, so on account of crashes
+        return f"{advice} Without restarts, a run that crashes never finishes."
+    return f"{advice} The speed-up over no restarts is {at_least}{with_interval(best, 'speedup')}."
 
 
 def restart_warnings(restarts: xr.Dataset) -> list[str]:

@@ -156,7 +156,7 @@ class Population:
         """A cost that no run passed; at least the table's cutoff if crashes must be charged."""
         largest = max(float(tally.knots.max()) for tally in self.tallies.values())
         has_crashes = any(tally.crashed.any() for tally in self.tallies.values())
-        return max(largest, self.cutoff if has_crashes else 0) or 1.0
+        return max(largest, self.cutoff if has_crashes else 0)
 
     @property
     def _least_known(self) -> str:
@@ -174,7 +174,7 @@ class Population:
         """
         known = self.known
         if asked is None:
-            return known if known < np.inf else max(self.largest, enough)
+            return known if known < np.inf else max(self.largest, enough) or 1.0
         asked = parse_number(asked)
         check_range("the horizon", asked, 0, MAX_CUTOFF)
         if asked > known:

@@ -33,10 +33,10 @@ def portfolio_text(portfolios: xr.Dataset, profiles: xr.Dataset) -> str:
 def restarts_text(restarts: xr.Dataset, profiles: xr.Dataset) -> str:
     attrs, unit = restarts.attrs, restarts["mean"].attrs["units"]
     intro = [
-        f"Expected cost in {unit}, with an overhead of {exact(attrs['overhead'])} an attempt and "
-        f"the horizon H = {exact(attrs['horizon'])}.",
+        f"Expected cost in {unit}{', capped at H' if attrs['capped'] else ''}, with an overhead "
+        f"of {exact(attrs['overhead'])} an attempt and the horizon H = {exact(attrs['horizon'])}.",
         f"Brackets hold {percent(attrs['confidence'])} intervals. * marks the advice for each "
-        "algorithm; ≥ a value that cut-off runs keep too low.",
+        "algorithm; ≥ a value that unfinished runs keep too low.",
     ]
     rows = [["algorithm", "restarts", "mean", "", "P(T>H)", "speed-up", "best cutoff"]]
     for name in restarts["algorithm"].values:

@@ -30,18 +30,21 @@ def plot_profile(distributions: xr.Dataset, title: str = "") -> Figure:
     whole, start = figure.subplots(1, 2, width_ratios=(3, 2))
     costs, cdf = distributions["cost"].values, distributions["cdf"].values
     low, high = distributions["cdf_low"].values, distributions["cdf_high"].values
+    reach = distributions["known"].values
     for axes in (whole, start):
         tidy(axes)
         for row, name in enumerate(names):
-            steps = costs, cdf[row], low[row], high[row]
+            steps = _to_the_edge(costs, reach[row], cdf[row], low[row], high[row])
             _band_and_line(axes, *steps, styles[name], len(names) <= MOST_BANDS)
+            if reach[row] == costs[0]:  # known at one cost, which makes no line
+                axes.plot(costs[0], cdf[row, 0], "o", color=styles[name]["color"], clip_on=False)
         axes.set_xlabel(plain(f"cost ({distributions['cost'].attrs['units']})"))
         axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     whole.set_ylabel("runs finished")
     whole.set_ylim(0, 1.02)
     known = np.isfinite(cdf).any(axis=0)
     changes = (np.diff(np.nan_to_num(cdf), axis=1, prepend=0) > 0).any(axis=0)
-    ends = np.isin(costs, distributions["known"].values)
+    ends = np.isin(costs, reach)
     cost_axis(whole, costs[changes | ends] if (changes | ends).any() else costs[known])
     caption(whole, f"Whole profile. {_basis(distributions, 'pointwise bands')}")
     last = _end_of_start(costs, cdf)
@@ -85,6 +88,14 @@ def plot_tails(distributions: xr.Dataset, title: str = "") -> Figure:
             axes.plot(span, fitted, color="black", linewidth=0.8, linestyle=(0, (4, 3)))
     caption(axes, _basis(distributions, "bands and intervals; thin dashes: fitted power law"))
     return figure
+
+
+def _to_the_edge(
+    costs: Array, reach: float, line: Array, low: Array, high: Array
+) -> tuple[Array, Array, Array, Array]:
+    """With one more step, past the right of the plot if the curve is known that far."""
+    line, low, high = (np.append(values, values[-1]) for values in (line, low, high))
+    return np.append(costs, np.clip(reach, costs[-1], 2 * costs[-1] + 2)), line, low, high
 
 
 def _band_and_line(

@@ -84,3 +84,10 @@ def test_an_unknown_format_leaves_no_file(tmp_path):
     with pytest.raises(InputError, match=r"\.png"):
         save_figure(new_figure(), tmp_path / "figure.doc")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_profile_that_is_known_runs_to_the_right_edge(table):
+    for axes in plot_profile(distributions(table({"a": [0, 0]}))).axes:
+        costs, shares = axes.lines[0].get_data()
+        assert costs[-1] >= axes.get_xlim()[1]
+        assert shares[-1] == 1

@@ -239,6 +239,7 @@ def test_one_stored_dataset_holds_every_count_of_processors(table, tmp_path):
         ({"processors": 2.5}, "whole"),
         ({"penalty": 0.5}, "penalty"),
         ({"algorithms": ["aa"]}, "did you mean 'a'"),
+        ({"interleave": 2, "time_slice": 1e-300}, "time slice must be between"),
         ({"restarted": ["a"]}, "no restart schedule"),
         ({"restarted": ["fixed:0"]}, "no time"),
         ({"time_slice": 2}, "interleave"),
@@ -248,3 +249,19 @@ def test_one_stored_dataset_holds_every_count_of_processors(table, tmp_path):
 def test_bad_input_is_named(table, options, message):
     with pytest.raises(InputError, match=message):
         portfolio(table({"a": [1, 50]}, cutoff=20), **{"processors": 2, **options})
+
+
+@pytest.mark.parametrize("cutoff", [0, 5])
+def test_of_equal_means_the_likeliest_to_finish_is_recommended(table, cutoff):
+    costs = {"never": [9, 9], "half": [cutoff, 9], "nor": [9, 9]}
+    result = portfolio(table(costs, cutoff), 2)
+    assert result["counts"].values[0].tolist() == [0, 2, 0]
+    assert (result["single"].item(), result.attrs["bottleneck"]) == ("half", "")
+
+
+def test_interleaving_that_loses_is_not_recommended(table):
+    result = portfolio(table({"a": [3, 3]}), 1, interleave=2)
+    assert portfolio_recommendation(result, 1) == (
+        "On 1 processor do not interleave: 1 × a has mean 3 seconds, "
+        "and the best interleaved mix, 2 × a, has 6 (6–6)."
+    )

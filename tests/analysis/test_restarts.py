@@ -132,3 +132,26 @@ def test_the_result_survives_storage(table, tmp_path):
 def test_bad_input_is_named(table, options, message):
     with pytest.raises(InputError, match=message):
         restarts(table({"a": [1, 50]}, cutoff=20), **options)
+
+
+def test_an_algorithm_that_crashes_is_restarted(table):
+    """Nine runs in ten take 5 and the tenth never ends, so restarts at 5 cost 5 / 0.9."""
+    result = restarts(table({"a": [5] * 90 + [np.inf] * 10}))
+    assert restart_recommendation(result).startswith("Run a with restarts fixed:5: mean 5.56 ")
+    assert restart_recommendation(result).endswith("a run that crashes never finishes.")
+
+
+@pytest.mark.parametrize("overhead", [0, 2, 0.1, 0.7])
+def test_a_cutoff_that_no_run_meets_leaves_nothing_unsolved(table, overhead):
+    result = restarts(table({"a": [0.2, 0.2]}), overhead=overhead, schedules=["fixed:0.2"])
+    assert result["unsolved"].values.tolist() == [[0] * 5]
+
+
+def test_a_capped_mean_is_called_capped(table):
+    result = restarts(table({"a": [[1, 3], [50, 50]]}, cutoff=10))
+    assert "mean 6 (2–10) seconds, with costs capped at 10." in restart_recommendation(result)
+
+
+def test_an_absurd_overhead_is_refused(table):
+    with pytest.raises(InputError, match="the overhead must be between"):
+        restarts(table({"a": [1, 2]}), overhead=1e308)
