@@ -3,6 +3,7 @@
 import inspect
 import json
 import os
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from qgpipe.cli.common import note, number_option, whole_option
+from qgpipe.cli.common import Json, note, number_option, source, whole_option
 from qgpipe.errors import InputError, choice
 from qgpipe.files import check_writable
 from qgpipe.quantities import parse_whole
@@ -36,7 +37,6 @@ Overhead = Annotated[float, number_option("The cost of starting an attempt.")]
 Confidence = Annotated[float, number_option("The level of every interval.")]
 Resamples = Annotated[int, whole_option("Bootstrap resamples.")]
 Seed = Annotated[int, whole_option("The seed of the bootstrap.")]
-Json = Annotated[bool, typer.Option("--json", help="Print everything as JSON.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a .png, .pdf or .svg.")]
 
 
@@ -178,7 +178,7 @@ def _read(path: Path, algorithms: str | None, table: dict[str, Any]) -> "xr.Data
     from qgpipe.analysis.tallies import find_algorithm
     from qgpipe.tables.reading import describe_runs, read_runs
 
-    runs = read_runs(path, **table)
+    runs = read_runs(source(path), **table)
     if algorithms is not None:
         names = [str(name) for name in runs["algorithm"].values]
         wanted = [algorithms] if algorithms in names else _split(algorithms) or [""]
@@ -201,7 +201,7 @@ def _answer(runs: "xr.Dataset", result: "xr.Dataset", spell: Callable[..., Any])
 
 
 def _draw(
-    plot: Path | None, kind: str, result: "xr.Dataset", profiles: "xr.Dataset", source: Path
+    plot: Path | None, kind: str, result: "xr.Dataset", profiles: "xr.Dataset", path: Path
 ) -> None:
     if plot is None:
         return
@@ -219,5 +219,9 @@ def _draw(
         "profile": partial(plot_profile, profiles),
         "tails": partial(plot_tails, profiles),
     }
-    save_figure(plots[kind](title=source.resolve().name), plot)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph .* missing")
+        save_figure(plots[kind](title=path.resolve().name), plot)
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        note(f"note: in the plot: {message}")
     note(f"wrote {plot}")

@@ -3,7 +3,8 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
 
 import typer
 
@@ -32,6 +33,17 @@ def whole_option(help: str, *names: str) -> Any:
 
 def number_option(help: str, *names: str) -> Any:
     return parsed_option(parse_number, "X", help, *names)
+
+
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+FirstSymbol = Annotated[
+    int | None, whole_option("0 or 1: where the file's symbols start, if that is ambiguous.")
+]
+
+
+def source(path: Path) -> Path:
+    """The file to read, where `-` is the standard input."""
+    return Path("/dev/stdin") if str(path) == "-" else path
 
 
 def note(message: str) -> None:

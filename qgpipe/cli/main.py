@@ -1,7 +1,10 @@
 """The `qgpipe` command."""
 
 import atexit
+import errno
 import gc
+import io
+import os
 import sys
 from typing import Annotated
 
@@ -12,9 +15,16 @@ from qgpipe.cli import advice, search, squares, study
 from qgpipe.cli.common import note
 from qgpipe.errors import InputError
 
+
+def _flush(_: object, **options: object) -> None:
+    """Meet a closed pipe or a full disk now, while it can still be reported."""
+    sys.stdout.flush()
+
+
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
+    result_callback=_flush,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -42,8 +52,16 @@ def main() -> None:
     # Collecting garbage while numba and xarray load, and again at exit, costs most of a second.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # not every locale has × and ≥
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="qgpipe")
     except InputError as error:
         note(f"error: {error}")
+        sys.exit(2)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        note(f"error: cannot write {error.filename or 'the output'}: {error.strerror}")
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python tries again as it exits
         sys.exit(2)

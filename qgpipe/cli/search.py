@@ -6,7 +6,15 @@ from typing import Annotated
 
 import typer
 
-from qgpipe.cli.common import note, number_option, progress_bar, whole_option
+from qgpipe.cli.common import (
+    FirstSymbol,
+    Json,
+    note,
+    number_option,
+    progress_bar,
+    source,
+    whole_option,
+)
 from qgpipe.errors import InputError
 from qgpipe.files import check_writable
 from qgpipe.search.options import searches, whole
@@ -28,16 +36,14 @@ Restarts = Annotated[
     typer.Option(metavar="SCHEDULE", help="Such as fixed:100, luby:10 or geometric:10:1.5."),
 ]
 Seed = Annotated[int, whole_option("The same seed gives the same runs.")]
-FirstSymbol = Annotated[
-    int | None, whole_option("0 or 1: where the file's symbols start, if that is ambiguous.")
-]
 
 
-def _pairs(option: str, text: str, example: str) -> dict[str, str]:
-    """The entries of `a=1,b=2`."""
+def _pairs(option: str, text: str, example: str, default: str = "") -> dict[str, str]:
+    """The entries of `a=1,b=2`; a bare `a` has the default, if there is one."""
     pairs: dict[str, str] = {}
     for entry in text.split(","):
-        key, _, value = (part.strip() for part in entry.partition("="))
+        key, equals, value = (part.strip() for part in entry.partition("="))
+        value = value if equals else default
         if not key or not value:
             raise InputError(f"{option}: cannot read {entry!r}; write it like {example}")
         if key in pairs:
@@ -59,9 +65,9 @@ def solve(
     cutoff: Annotated[int | None, whole_option("The backtracks that each run may use.")] = None,
     timeout: Annotated[float | None, number_option("Stop after this many seconds.")] = None,
     seed: Seed = 0,
-    threads: Annotated[int | None, whole_option("Cores for the default portfolio; all.")] = None,
+    threads: Annotated[int | None, whole_option("Cores to race on. [default: all]")] = None,
     first_symbol: FirstSymbol = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    as_json: Json = False,
 ) -> None:
     """Complete a square, or prove that it cannot be done.
 
@@ -69,10 +75,12 @@ def solve(
     """
     from qgpipe.instances.formats import format_grid, read_square
 
-    square = read_square(file, first_symbol=first_symbol)
+    if "," in (strategy or ""):
+        raise InputError(f"--strategy takes one name; to race several, pass --portfolio {strategy}")
+    square = read_square(source(file), first_symbol=first_symbol)
     mix = None
     if portfolio is not None:
-        pairs = _pairs("--portfolio", portfolio, "brelaz-s=1,r-brelaz-r=1")
+        pairs = _pairs("--portfolio", portfolio, "brelaz-s=1,r-brelaz-r=1", default="1")
         mix = {name: whole(f"the copies of {name}", n, 0) for name, n in pairs.items()}
 
     chosen = searches(list(mix or [strategy or BEST_SEARCH.strategy]), propagation, restarts)
@@ -105,7 +113,7 @@ def solve(
 
 @app.command()
 def sample(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Partial Latin squares.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="Partial Latin squares.")],
     strategy: Annotated[list[str], typer.Option(metavar="NAME[,NAME]", help=_STRATEGY_HELP)],
     runs: Annotated[int, whole_option("Runs of each strategy on each square.")],
     output: Annotated[
@@ -128,17 +136,19 @@ def sample(
         float | None, number_option("The CPU seconds that a run may use; implies --timed.")
     ] = None,
     seed: Seed = 0,
-    threads: Annotated[int | None, whole_option("All cores by default; changes no result.")] = None,
+    threads: Annotated[
+        int | None, whole_option("Cores to use; changes no result. [default: all]")
+    ] = None,
     first_symbol: FirstSymbol = None,
 ) -> None:
-    """Run strategies many times on squares, and write the cost of each run."""
+    """Run strategies many times on squares, and record each cost."""
     from qgpipe.instances.formats import read_square
     from qgpipe.tables.writing import check_runs_path, write_runs
 
     check_runs_path(output)
     check_writable(output)
-    squares = [read_square(file, first_symbol=first_symbol) for file in files]
-    if output.exists() and any(output.samefile(file) for file in files):
+    squares = [read_square(source(file), first_symbol=first_symbol) for file in files]
+    if output.exists() and any(output.samefile(source(file)) for file in files):
         raise InputError(f"{output} is one of the squares; name another output")
     rungs = None
     if ladder is not None:

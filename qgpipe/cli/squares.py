@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from qgpipe.cli.common import parsed_option, whole_option
+from qgpipe.cli.common import FirstSymbol, parsed_option, source, whole_option
 from qgpipe.files import check_writable
 from qgpipe.instances.models import MODELS
 from qgpipe.quantities import parse_fill
@@ -30,14 +30,16 @@ Format = Annotated[
 def generate(
     order: Annotated[int, whole_option("Rows of the square.")],
     fill: Annotated[float, parsed_option(parse_fill, "F", "Share of clues, as 0.42 or 42%.")],
-    model: Annotated[str, typer.Option(metavar="NAME", help=f"{', '.join(MODELS)}.")] = "qcp",
+    model: Annotated[
+        str, typer.Option(metavar="NAME", help=f"One of {', '.join(MODELS)}.")
+    ] = "qcp",
     seed: Annotated[int, whole_option("Seed of the family of instances.")] = 0,
     index: Annotated[int, whole_option("Which instance of that family.")] = 0,
     output: Output = None,
     format: Format = None,
 ) -> None:
     """Make a random partial Latin square."""
-    format = _check_output(output, format)
+    output, format = _destination(output, format)
     from qgpipe.instances import generators
 
     _write(generators.generate(order, fill, model=model, seed=seed, index=index), output, format)
@@ -48,24 +50,24 @@ def convert(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A square in any known format.")],
     output: Output = None,
     format: Format = None,
-    first_symbol: Annotated[
-        int | None, whole_option("0 or 1: how the file counts, where it does not show.")
-    ] = None,
+    first_symbol: FirstSymbol = None,
 ) -> None:
     """Write a square as .pls, MiniZinc data or DIMACS CNF."""
     from qgpipe.instances.formats import read_square
 
-    format = _check_output(output, format)
-    _write(read_square(file, first_symbol=first_symbol), output, format)
+    output, format = _destination(output, format)
+    _write(read_square(source(file), first_symbol=first_symbol), output, format)
 
 
-def _check_output(output: Path | None, format: str | None) -> str:
-    """Refuse a bad output before any work, and return its format."""
+def _destination(output: Path | None, format: str | None) -> tuple[Path | None, str]:
+    """The file, or None for stdout, and its format. A bad one is refused before any work."""
     from qgpipe.instances.formats.writing import format_of
 
+    if str(output) in ("-", "/dev/stdout"):
+        output = None
     if output is not None:
         check_writable(output)
-    return format_of(output or "", format)
+    return output, format_of(output or "", format)
 
 
 def _write(square: "Square", output: Path | None, format: str) -> None:

@@ -1,4 +1,5 @@
 import json
+import os
 
 import pytest
 from typer.testing import CliRunner
@@ -102,3 +103,16 @@ def test_every_table_option_is_offered(command):
 def test_bad_options_are_named(runs, options, message):
     with pytest.raises(InputError, match=message):
         invoke("portfolio", runs, *options.split())
+
+
+def test_a_pipe_in_and_a_locale_without_symbols_out(qgpipe, runs):
+    ascii_only = {**os.environ, "PYTHONIOENCODING": "ascii"}
+    done = qgpipe("portfolio", "-", "--processors", 1, input=runs.read_text(), env=ascii_only)
+    assert done.returncode == 0
+    assert r"run 1 \xd7 steady: mean 10 " in done.stdout
+
+
+def test_a_letter_that_the_font_lacks_gets_one_note(tmp_path):
+    (tmp_path / "t.csv").write_text("solver,time\n解,1\n解,2\n", encoding="utf-8")
+    done = invoke("portfolio", tmp_path / "t.csv", "--processors", 1, "--plot", tmp_path / "f.png")
+    assert done.stderr.count("Glyph") == 1

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -48,3 +49,19 @@ def test_names_and_formats_load_no_compiler():
         "import qgpipe.instances.formats; assert 'numba' not in sys.modules"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+@pytest.mark.parametrize(("source", "output"), [("-", "-"), ("/dev/stdin", "/dev/stdout")])
+def test_the_standard_streams_stand_for_files(qgpipe, tmp_path, source, output):
+    done = qgpipe("convert", source, "-o", output, input="1 2\n2 .\n", cwd=tmp_path)
+    assert done.stdout.split() == ["order", "2", "0", "1", "1", "-1"]
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+def test_a_full_disk_behind_stdout_is_one_line():
+    command = [sys.executable, "-m", "qgpipe", "convert", "-"]
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run(command, input=b"1 2\n2 .\n", stdout=full, stderr=subprocess.PIPE)
+    assert done.returncode == 2
+    assert done.stderr == b"error: cannot write the output: No space left on device\n"

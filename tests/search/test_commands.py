@@ -99,7 +99,7 @@ def test_sample_keeps_files_with_one_stem_apart(tmp_path):
 
 
 def test_a_bad_portfolio_exits_with_two(qgpipe, tmp_path):
-    done = qgpipe("solve", saved(empty(3), tmp_path / "a.pls"), "--portfolio", "brelaz-s")
+    done = qgpipe("solve", saved(empty(3), tmp_path / "a.pls"), "--portfolio", "brelaz-s=")
     assert (done.returncode, done.stdout) == (2, "")
     assert "write it like brelaz-s=1" in done.stderr
 
@@ -124,3 +124,10 @@ def test_ctrl_c_stops_the_search_within_two_seconds():
             assert "KeyboardInterrupt" in process.communicate(timeout=2)[1]
         finally:
             process.kill()
+
+
+def test_a_list_of_names_races_as_a_portfolio_and_not_as_a_strategy(tmp_path):
+    path, names = saved(empty(32), tmp_path / "empty.pls"), "first-fail,first-fail-min"
+    assert command("solve", path, "--portfolio", names).startswith("sat after 0 backtracks")
+    with pytest.raises(InputError, match=f"pass --portfolio {names}"):
+        command("solve", path, "--strategy", names)
