@@ -19,7 +19,7 @@ from qgpipe.tables.records import Records
 from qgpipe.tables.summaries import check_columns, check_last_row
 from qgpipe.tables.units import UNNAMED_UNIT, in_one_unit, normal_unit
 from qgpipe.tables.writing import INSTANCE_COLUMNS, original_text
-from qgpipe.wording import printable
+from qgpipe.wording import plural, printable
 
 _EXIT_CODES = {"10": Status.SAT, "20": Status.UNSAT}
 _OUR_WORDS = frozenset(map(str, Status))
@@ -92,8 +92,10 @@ def _describe_layout(layout: Layout) -> list[str]:
         if (columns := layout.roles.get(role)) and [c.name for c in columns] not in ([role], [""])
     ]
     notes = ["took " + "; ".join(roles)] if roles else []
-    if layout.unused:
-        notes.append(f"did not use {listed(layout.unused)}")
+    if named := [column for column in layout.unused if column.name]:
+        notes.append(f"did not use {listed(named)}")
+    if len(named) < len(layout.unused):
+        notes.append(f"did not use {plural(len(layout.unused) - len(named), 'unnamed column')}")
     if "instance" not in layout.roles:
         notes.append("no column of instances: all runs are taken to be on the same one")
     return notes

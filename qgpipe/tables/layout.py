@@ -178,6 +178,11 @@ def _infer_costs(layout: Layout, grid: Grid) -> None:
     costs = _possible_algorithms(layout)
     if not costs:
         raise InputError(f"found no costs among {listed(grid.columns)}; pass --cost-column")
+    if all(column.name.lower().endswith(words.INSTANCE_FILES) for column in costs):
+        raise InputError(
+            f"the columns {listed(costs)} look like instances; transpose the table, or list them "
+            "with --cost-column A,B,... if they are algorithms"
+        )
     untimed = [column for column in costs if "time" not in words.key(column.name)]
     hinted = [column for column in costs if words.hints_at_status(column.name)]
     # Beside a_time and b_time, a_memory is no algorithm.

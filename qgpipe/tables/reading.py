@@ -1,6 +1,7 @@
 """Reading runs: our own files, other people's tables and ASlib scenarios."""
 
 import json
+import re
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -31,8 +32,6 @@ from qgpipe.tables.records import check_duplicates, check_size, fill_missing, to
 from qgpipe.tables.summaries import without_summaries
 from qgpipe.tables.units import normal_unit
 from qgpipe.wording import plural, printable
-
-__all__ = ["describe_runs", "read_runs", "source_files"]
 
 _NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _OTHER_FORMATS = {
@@ -91,6 +90,8 @@ def _read_table(
 ) -> xr.Dataset:
     if text.count("\n") > MAX_TABLE_RUNS + 1:
         raise InputError(f"it has more lines than the limit of {MAX_TABLE_RUNS:,} runs")
+    if re.match(r'[\s\[]*\{\s*"', text):
+        raise InputError("it is JSON; save the runs as CSV, with a row for each")
     grid = (
         read_arff(text) if is_arff(text) else read_grid(text, DECIMALS.get(options.decimal or ""))
     )
@@ -138,8 +139,23 @@ def describe_runs(runs: xr.Dataset) -> str:
         + (f" (cut off at {_span(limits)})" if limits.size else "")
         + f", {np.count_nonzero(status == Status.CRASH):,} crashed",
         *json.loads(runs.attrs.get("parameters", "{}")).get("notes", []),
+        *_contradictions(runs),
     ]
     return "\n  ".join(map(printable, lines))
+
+
+def _contradictions(runs: xr.Dataset) -> list[str]:
+    """A wrong answer tends to be quick, and so to win a portfolio."""
+    sat, unsat = (
+        (runs["status"] == s).any(["algorithm", "run"]) for s in (Status.SAT, Status.UNSAT)
+    )
+    names = runs["instance"].values[(sat & unsat).values]
+    if not names.size:
+        return []
+    return [
+        f"warning: runs answer both sat and unsat on {plural(names.size, 'instance')}, such as "
+        f"{str(names[0])!r}; wrong answers count as finished unless you mark them as crashes"
+    ]
 
 
 def _span(values: np.ndarray) -> str:

@@ -114,7 +114,7 @@ def fill_missing(records: Records, missing: str | None) -> Records:
             lambda run: (
                 f"instance {records.instance[run]!r} has no run of "
                 f"{records.algorithm.texts[present[records.instance.codes[run]].argmin()]!r} "
-                f"({plural(np.count_nonzero(~present), 'such pair')} in all); {remedy}"
+                f"({plural((~present).sum(), 'such pair')} in all); {remedy}"
             ),
         )
         return records

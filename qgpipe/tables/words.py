@@ -80,8 +80,9 @@ STATUS_HINTS = _words(
 FEATURES = _words(
     "id index idx no nr num number row n m size order fill holes clues vars nvars numvars "
     "variables clauses nclauses numclauses constraints vertices edges ratio density year memory "
-    "mem rank optimum objective"
+    "mem rank optimum objective user sys system"
 )
+INSTANCE_FILES = (".cnf", ".wcnf", ".opb", ".smt2", ".mps", ".tsp", ".dzn", ".pls", ".xz", ".gz")
 VIRTUAL = _words("vbs virtualbest virtualbestsolver oracle")
 TOTALS = _words(
     "total totals subtotal grandtotal average avg mean median geomean stdev stddev par2 par10"

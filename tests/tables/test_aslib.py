@@ -2,7 +2,8 @@ import pytest
 
 from qgpipe.errors import InputError
 from qgpipe.status import Status
-from qgpipe.tables.reading import read_runs, source_files
+from qgpipe.tables.options import source_files
+from qgpipe.tables.reading import read_runs
 
 ARFF = """% made for this test
 @relation runs

@@ -99,7 +99,7 @@ def test_other_suffixes_are_refused(tmp_path):
 
 
 def test_description():
-    first, second = describe_runs(dataset(["x", "y"], ["a\x1b[2J"])).splitlines()
+    first, second, _ = describe_runs(dataset(["x", "y"], ["a\x1b[2J"])).splitlines()
     assert first.startswith("1 algorithm (a\ufffd[2J), 2 instances, 10 runs")
     assert "2 censored" in second
     assert "2 crashed" in second
