@@ -14,7 +14,7 @@ app = typer.Typer()
 
 @app.command()
 def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path()) -> None:
-    """Write a commented config.yaml: the paper's study, ready to edit."""
+    """Write the paper's study as a config.yaml to edit."""
     note(f"Wrote {launch.init(folder)}. Edit it, then start `qgpipe run` in its folder.")
 
 

@@ -140,7 +140,7 @@ RESTARTS = Schema(
         "stuck": Variable(_CURVE, "share of instances never solved within the cutoff"),
         "schedule": Variable(_POLICY, "the best schedule of this kind, or 'none'", "str"),
         **_estimate("mean", _POLICY, "expected cost of the schedule", COST),
-        "unsolved": Variable(_POLICY, "P(total cost > horizon)"),
+        "unsolved": Variable(_POLICY, "P(total cost > horizon + overhead)"),
         **_estimate("speedup", _POLICY, "mean without restarts over the mean of the schedule"),
         **_estimate("best_cutoff", _EACH, "best fixed cutoff", COST),
         "recommended": Variable(_EACH, "the policy to use: 'none' unless restarts pay", "str"),

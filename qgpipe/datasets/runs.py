@@ -1,7 +1,10 @@
 """The runs dataset: what every sampler writes and every analysis reads."""
 
+import xarray as xr
+
 from qgpipe.datasets.schema import COST, Schema, Variable
 from qgpipe.status import Status
+from qgpipe.wording import plural
 
 _EACH_RUN = ("instance", "algorithm", "run")
 
@@ -22,3 +25,21 @@ RUNS = Schema(
         "counted": "1 if costs count dead ends, so that an attempt cut off at c has used c + 1",
     },
 )
+
+
+def proofs(runs: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+    """For each instance, whether some run answered sat, and whether some run answered unsat."""
+    sat, unsat = (runs["status"] == code for code in (Status.SAT, Status.UNSAT))
+    return sat.any(["algorithm", "run"]), unsat.any(["algorithm", "run"])
+
+
+def contradictions(runs: xr.Dataset) -> list[str]:
+    """A warning, if runs disagree. A wrong answer tends to be quick, and so to win a portfolio."""
+    sat, unsat = proofs(runs)
+    names = runs["instance"].values[(sat & unsat).values]
+    if not names.size:
+        return []
+    return [
+        f"runs answer both sat and unsat on {plural(names.size, 'instance')}, such as "
+        f"{str(names[0])!r}; wrong answers count as finished unless you mark them as crashes"
+    ]

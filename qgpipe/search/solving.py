@@ -99,6 +99,8 @@ def _members(
     if strategy is not None and portfolio is not None:
         raise InputError("give a strategy or a portfolio, not both")
     if strategy is not None:
+        if not isinstance(strategy, str):
+            raise InputError(f"a strategy is one name, not {strategy!r}; several make a portfolio")
         return {Search.parse(strategy, propagation, restarts): 1}
     if portfolio is None:
         best = Search(
@@ -107,6 +109,8 @@ def _members(
             BEST_SEARCH.restarts if restarts is None else restarts,
         )
         return {best: available}
+    if not isinstance(portfolio, Mapping):
+        raise InputError("a portfolio gives the copies of each strategy, as in {'brelaz-s': 2}")
     counts = [whole(f"the copies of {name}", n, 0, MAX_THREADS) for name, n in portfolio.items()]
     check_range("the copies in a portfolio", sum(counts), 1, MAX_THREADS)
     if threads is not None and available < sum(counts):

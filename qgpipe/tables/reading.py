@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from qgpipe.datasets.runs import RUNS
+from qgpipe.datasets.runs import RUNS, contradictions
 from qgpipe.datasets.storage import load
 from qgpipe.errors import InputError
 from qgpipe.files import StrPath, read_text
@@ -139,23 +139,9 @@ def describe_runs(runs: xr.Dataset) -> str:
         + (f" (cut off at {_span(limits)})" if limits.size else "")
         + f", {np.count_nonzero(status == Status.CRASH):,} crashed",
         *json.loads(runs.attrs.get("parameters", "{}")).get("notes", []),
-        *_contradictions(runs),
+        *(f"warning: {warning}" for warning in contradictions(runs)),
     ]
     return "\n  ".join(map(printable, lines))
-
-
-def _contradictions(runs: xr.Dataset) -> list[str]:
-    """A wrong answer tends to be quick, and so to win a portfolio."""
-    sat, unsat = (
-        (runs["status"] == s).any(["algorithm", "run"]) for s in (Status.SAT, Status.UNSAT)
-    )
-    names = runs["instance"].values[(sat & unsat).values]
-    if not names.size:
-        return []
-    return [
-        f"warning: runs answer both sat and unsat on {plural(names.size, 'instance')}, such as "
-        f"{str(names[0])!r}; wrong answers count as finished unless you mark them as crashes"
-    ]
 
 
 def _span(values: np.ndarray) -> str:

@@ -24,7 +24,7 @@ ALSO_REDONE_BY = {
 }
 
 # Modules that check, name or store, and so put no number into a result.
-INERT = {"__init__.py", "errors.py", "limits.py", "files.py", "config", "datasets"}
+INERT = {"__init__.py", "errors.py", "limits.py", "files.py", "wording.py", "config", "datasets"}
 # Only the log gets these words, and a chunk is drawn by just one of the two samplers.
 UNUSED = {"external": ("tables/words.py", "search/"), "search": ("external/",)}
 

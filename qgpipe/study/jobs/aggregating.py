@@ -7,8 +7,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from qgpipe.analysis.distributions import cost_grid, distributions
+from qgpipe.datasets.runs import proofs
 from qgpipe.datasets.study import CELLS
-from qgpipe.status import Status
 from qgpipe.study.jobs.gathering import solver_warnings
 from qgpipe.study.plan.cells import WHOLE, cell_name
 from qgpipe.tables.reading import describe_runs
@@ -46,8 +46,7 @@ def _aggregate(runs: xr.Dataset, members: Members) -> xr.Dataset:
     points = np.clip(_POINTS_OF_ALL_CELLS // len(members), _FEWEST_POINTS, _MOST_POINTS)
     grid = cost_grid(runs, int(points))
     parts = [distributions(runs.isel(instance=group), costs=grid) for group in members.values()]
-    status = runs["status"].values
-    sat, unsat = ((status == code).any(axis=(1, 2)) for code in (Status.SAT, Status.UNSAT))
+    sat, unsat = (proven.values for proven in proofs(runs))
     answers = {"proven_sat": sat, "proven_unsat": unsat, "open": ~(sat | unsat)}
     first = [group[0] for group in members.values()]
     return CELLS.build(

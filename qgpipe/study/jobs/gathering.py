@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from qgpipe.datasets.runs import RUNS
+from qgpipe.datasets.runs import RUNS, contradictions
 from qgpipe.errors import InputError
 from qgpipe.external.checks import seed_warnings
 from qgpipe.external.command import Command
@@ -51,16 +51,8 @@ def gather_runs(chunks: Iterable[xr.Dataset], settings: dict[str, Any]) -> xr.Da
 def solver_warnings(runs: xr.Dataset) -> list[str]:
     """Signs that the algorithms behind these runs were not set up as they should be."""
     commands = json.loads(runs.attrs["parameters"]).get("commands", {})
-    warnings = seed_warnings(runs, {name: Command(**each) for name, each in commands.items()})
-    answers = [
-        (runs["status"].values == code).any(axis=(1, 2)) for code in (Status.SAT, Status.UNSAT)
-    ]
-    if disputed := runs["instance"].values[answers[0] & answers[1]].tolist():
-        warnings.append(
-            f"Runs disagree on whether {disputed[0]} is satisfiable ({len(disputed)} such "
-            "instances): a solver is wrong, or its exit codes are."
-        )
-    return warnings
+    outside = {name: Command(**each) for name, each in commands.items()}
+    return seed_warnings(runs, outside) + contradictions(runs)
 
 
 def _describe(instances: dict[str, Any]) -> dict[str, Any]:

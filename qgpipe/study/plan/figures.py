@@ -13,6 +13,7 @@ from qgpipe.study.plan.cells import (
     practice_cells,
     restart_cells,
 )
+from qgpipe.wording import plural
 
 PAPER_PROCESSORS = {8: 2, 9: 5, 10: 20}
 PER_INSTANCE_FIGURES = frozenset({4, 5, 6, 7})
@@ -111,7 +112,7 @@ def _figure(experiment: Experiment, kind: str, cell: str, processors: int | None
     name, title, setting = kind, _KINDS[kind][1], experiment.name
     if processors is not None:
         name += f"_{processors}"
-        title += f" for {processors} processor{'s' * (processors > 1)}"
+        title += f" for {plural(processors, 'processor')}"
     if cell != WHOLE:
         name = f"{cell}_{name}"
         setting += f", {cells(experiment)[cell]}"

@@ -43,6 +43,7 @@ _SOURCES = {
         "study/plan/cells.py",
         "external/checks.py",
         "external/command.py",
+        "wording.py",
     ],
     "practice": ["study/jobs/practice.py", "study/jobs/timing.py"],
     "plots": ["plots", "study/jobs/drawing.py", "study/published.py"],

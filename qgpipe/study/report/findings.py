@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from qgpipe.analysis import sentences
-from qgpipe.analysis.results import exact, mix_label, mixes_of, number, percent, plural
+from qgpipe.analysis.results import exact, mix_label, mixes_of, number, percent
+from qgpipe.wording import plural
 
 _MOST_ROWS = 25
 _MOST_MEDIANS = 4
