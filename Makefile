@@ -4,22 +4,19 @@ BIN := .venv/bin
 READY := .venv/ready
 SMK := Snakefile workflow/rules
 
-.PHONY: run test test-faults test-cluster test-wheel lint format bench lock
+.PHONY: run test test-reruns test-faults test-cluster test-wheel lint format bench lock
 
 run: $(READY)
 	$(BIN)/snakemake --cores $(CORES)
 
 test: $(READY)
-	$(BIN)/pytest -n auto --dist loadgroup -m "not faults and not cluster and not wheel"
+	$(BIN)/pytest -n auto --dist loadgroup -m "not (reruns or faults or cluster or wheel)"
 
-test-faults: $(READY)
-	$(BIN)/pytest -n auto --dist loadgroup -m faults
+test-reruns test-faults: test-%: $(READY)
+	$(BIN)/pytest -n auto --dist loadgroup -m $*
 
-test-cluster: $(READY)
-	$(BIN)/pytest -m cluster
-
-test-wheel: $(READY)
-	$(BIN)/pytest -m wheel
+test-cluster test-wheel: test-%: $(READY)
+	$(BIN)/pytest -m $*
 
 lint: $(READY)
 	$(BIN)/ruff check

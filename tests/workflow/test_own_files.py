@@ -5,7 +5,7 @@ import pytest
 from qgpipe import generate, write_square
 from tests.workflow.studies import OUTSIDE, SOLVER, Study, append, counts
 
-pytestmark = pytest.mark.xdist_group("own files")
+pytestmark = [pytest.mark.reruns, pytest.mark.xdist_group("own files")]
 
 SQUARE = {"name": "square", "files": ["square.pls"], "strategies": ["brelaz-r"], "cutoff": 10}
 TABLE = {"name": "table", "runs_file": "table.csv"}

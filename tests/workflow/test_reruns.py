@@ -10,7 +10,7 @@ import xarray as xr
 from qgpipe import generate, sample
 from tests.workflow.studies import EXPERIMENT, Study, append, copy_sources, counts
 
-pytestmark = pytest.mark.xdist_group("reruns")
+pytestmark = [pytest.mark.reruns, pytest.mark.xdist_group("reruns")]
 
 BASE = EXPERIMENT | {"processors": [2]}
 FIGURES = {"draw_figure": 5, "write_report": 1}

@@ -12,6 +12,8 @@ from qgpipe.packaged import ROOT
 from qgpipe.study.plan.preflight import checked_study
 from tests.workflow.studies import EXPERIMENT, OUTSIDE, SOLVER, counts
 
+pytestmark = pytest.mark.reruns
+
 FIRST = EXPERIMENT | {"processors": [2]}
 SECOND = EXPERIMENT | {"name": "010", "orders": [6]}
 SAMPLING = {"make_instances", "sample_chunk", "gather_runs"}

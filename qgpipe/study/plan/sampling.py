@@ -15,7 +15,7 @@ from qgpipe.study.plan import fingerprints
 from qgpipe.study.plan.instances import InstanceSet, instance_sets
 from qgpipe.study.plan.samples import Sample, Stretch, stored_chunks, tile
 
-_SECONDS_PER_THREAD = 30
+_SECONDS_PER_THREAD = 120  # by the generous guess; more threads would idle while a job starts
 _MOST_THREADS = 8
 
 
