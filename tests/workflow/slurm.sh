@@ -2,6 +2,7 @@
 # A one-node Slurm that lives until stdin closes, with all of its files in the folder $1.
 # Start it under `unshare --net --mount --uts`: it sees only a loopback of its own.
 set -eu
+unset SLURM_CONF # the other tests point it at nothing
 home=$1
 
 stop() {
