@@ -34,6 +34,7 @@ CHUNKED = EXPERIMENT | {"chunk_size": 25, "processors": [2]}
 class Slurm:
     def __init__(self, pid):
         self.enter = ["nsenter", f"--target={pid}", "--net", "--mount", "--uts", "--wd=."]
+        self.enter += ["env", "--unset=SLURM_CONF"]
 
     def __call__(self, *command):
         return subprocess.check_output([*self.enter, *command], text=True, timeout=PATIENCE)
@@ -85,8 +86,7 @@ def local(tmp_path_factory, sources):
 
 @pytest.fixture
 def study(tmp_path, sources, slurm):
-    prefix = [*slurm.enter, "env", "--unset=SLURM_CONF"]
-    return Study(tmp_path / "my $tudy", sources, prefix).add_solver()
+    return Study(tmp_path / "my $tudy", sources, slurm.enter).add_solver()
 
 
 def test_the_namespace_has_only_a_loopback(slurm):
