@@ -187,6 +187,18 @@ def test_ctrl_c_cancels_the_queued_jobs(study, slurm, profile):
     slurm.pause(True)
     with study.started("instances", *PROFILES[profile]) as process:
         wait_until(lambda: "ubmitted" in process.said(), process)
+        assert len(slurm.jobs(study, "pending")) == 1
+        os.killpg(process.pid, signal.SIGINT)
+        assert process.wait(PATIENCE) != 0
+    assert len(slurm.jobs(study, "cancelled")) == len(slurm.jobs(study)) == 1
+
+
+def test_ctrl_c_cancels_them_also_during_a_status_check(study, slurm):
+    study.configure(EXPERIMENT)
+    slurm.pause(True)
+    slow_check = ["--cluster-generic-status-cmd", "touch checking; sleep 2; echo running; :"]
+    with study.started("instances", *PROFILES["generic"], *slow_check) as process:
+        wait_until((study.folder / "checking").exists, process)
         os.killpg(process.pid, signal.SIGINT)
         assert process.wait(PATIENCE) != 0
     assert len(slurm.jobs(study, "cancelled")) == len(slurm.jobs(study)) == 1

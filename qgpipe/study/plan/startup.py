@@ -15,6 +15,7 @@ from qgpipe.errors import InputError
 from qgpipe.files import replacing, write_text
 from qgpipe.packaged import DEFAULT_CONFIG, SNAKEFILE, STATE
 from qgpipe.study.plan import fingerprints, preflight
+from qgpipe.study.plan.cancelling import cancel_reliably
 from qgpipe.study.plan.failures import report_failures_briefly
 from qgpipe.study.plan.rules import PLAN
 from qgpipe.study.plan.study import Study
@@ -31,6 +32,7 @@ def load_study(workflow: Any, config: Mapping[str, Any]) -> Study:
     try:
         if _is_alone(workflow):
             _shield_interpreter()
+            cancel_reliably()
         if not workflow.is_main_process and variable in os.environ:
             return pickle.loads(Path(os.environ[variable]).read_bytes())
         study = preflight.checked_study(_config(workflow, config))
