@@ -27,7 +27,7 @@ function axis(values, from, to) {
   const warp = isLog ? Math.log10 : (value) => value;
   const padding = (warp(most) - warp(least) || most || 1) * 0.06;
   const [low, high] = [warp(least) - padding, warp(most) + padding];
-  const rough = ((high - low) * 70) / Math.abs(to - from);
+  const rough = ((high - low) * 45) / Math.abs(to - from);
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = isLog ? Math.ceil(rough) : power * [1, 2, 5, 10].find((n) => n * power >= rough);
   const first = Math.ceil(low / step);
