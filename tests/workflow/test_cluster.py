@@ -1,6 +1,7 @@
 """Both profiles on a real Slurm. These fail, and do not skip, where it cannot start."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -209,3 +210,17 @@ def test_an_environment_with_a_space_in_its_path_runs_jobs(study, slurm, tmp_pat
     study.python = tmp_path / "my env" / Path(sys.executable).relative_to(sys.prefix)
     study.configure(EXPERIMENT).run("instances", *PROFILES["slurm"], "--retries", "0")
     assert len(slurm.jobs(study, "completed")) == 1
+
+
+def test_a_generic_profile_copied_from_the_release_submits_watches_and_cancels(study, slurm):
+    released = Path(__file__).parents[1] / "release" / "generic-profile"
+    shutil.copytree(released, study.folder / "profiles" / "generic")
+    study.configure(EXPERIMENT).run("instances", *PROFILES["generic"])
+    assert len(slurm.jobs(study, "completed")) == 1
+    slurm.pause(True)
+    with study.started("sample", *PROFILES["generic"]) as process:
+        wait_until(lambda: "ubmitted" in process.said(), process)
+        os.killpg(process.pid, signal.SIGINT)
+        assert process.wait(PATIENCE) != 0
+    assert str(study.folder / "profiles" / "generic") in process.said()
+    assert len(slurm.jobs(study, "cancelled")) == 1
