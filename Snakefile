@@ -1,7 +1,6 @@
-from qgpipe.study.captions import caption
-from qgpipe.study.plan.cells import first_cell, portfolio_cells, practice_cells, restart_cells
-from qgpipe.study.plan.rules import SharedStep, Step, all_but, any_of, memory, runtime
-from qgpipe.study.plan.startup import load_study
+from qgpipe.study.planning.cells import first_cell, portfolio_cells, practice_cells, restart_cells
+from qgpipe.study.planning.steps import SharedStep, Step, all_but, any_of, memory, runtime
+from qgpipe.study.planning.startup import load_study
 
 study = load_study(workflow, config)
 RESULTS = study.output

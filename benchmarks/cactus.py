@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from qgpipe.plots.style import line_styles, new_figure, tidy
+from qgpipe.present.plots.style import line_styles, new_figure, tidy
 from qgpipe.status import Status
 
 _SHORTEST = 1e-3  # seconds; anything quicker is drawn here

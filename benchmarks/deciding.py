@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from benchmarks import peers
@@ -18,10 +17,10 @@ from qgpipe.errors import InputError
 from qgpipe.files import write_text
 from qgpipe.instances.formats import read_square
 from qgpipe.instances.square import Square
-from qgpipe.limits import MAX_CUTOFF
-from qgpipe.plots.style import save_figure
-from qgpipe.search.sampling import instance_keys, run_batch
-from qgpipe.search.solving import solve
+from qgpipe.present.plots.style import save_figure
+from qgpipe.running.runner import Instances, run_all
+from qgpipe.running.search_runner import SearchRunner
+from qgpipe.running.solving import solve
 from qgpipe.search.strategies import BEST_SEARCH
 from qgpipe.status import Status
 
@@ -67,12 +66,12 @@ def find_squares(folder: Path) -> dict[Path, Square]:
 
 
 def decide(square: Square, limit: float) -> Answer:
-    cells = square.cells[np.newaxis]
-    outcomes = run_batch(
-        cells, instance_keys(cells), BEST_SEARCH, [0], MAX_CUTOFF, seed=SEED, time_limit=limit
+    runner = SearchRunner(BEST_SEARCH, timed=True, time_limit=limit)
+    seconds, status, backtracks, _ = run_all(
+        runner, Instances.of_squares([square.cells]), [0], seed=SEED
     )
-    assert outcomes.seconds is not None
-    answer = Answer(Status(outcomes.status.item()), outcomes.cost.item(), outcomes.seconds.item())
+    assert backtracks is not None
+    answer = Answer(Status(status.item()), backtracks.item(), seconds.item())
     if answer.status == Status.SAT:
         # Sampling keeps no solutions, so the same run is made again, off the clock.
         again = solve(square, BEST_SEARCH.name, cutoff=answer.dead_ends, seed=SEED)

@@ -12,13 +12,13 @@ from benchmarks.machine import pinned, run_qgpipe
 from benchmarks.report import figure, median_and_range, ratios, table
 from benchmarks.workloads import Workload, runs_per_second, time_library
 from qgpipe.jit import CACHE_VARIABLE
-from qgpipe.search.options import cores
+from qgpipe.running.arguments import usable_threads
 
 _ONE_CORE = "Skipped: this machine has one core."
 
 
 def threads_report(workloads: Sequence[Workload], rounds: int, seconds: float) -> str:
-    if cores() < 2:
+    if usable_threads() < 2:
         return _ONE_CORE
     rows = []
     for work in workloads:
@@ -34,7 +34,7 @@ def threads_report(workloads: Sequence[Workload], rounds: int, seconds: float) -
 
 
 def study_report() -> str:
-    if cores() < 2:
+    if usable_threads() < 2:
         return _ONE_CORE
     with tempfile.TemporaryDirectory() as scratch, pinned(2):
         folder = Path(scratch, "study")

@@ -14,7 +14,8 @@ from qgpipe.datasets.storage import load
 from qgpipe.instances.formats import write_square
 from qgpipe.instances.generators import generate, generate_cells
 from qgpipe.quantities import clue_count
-from qgpipe.search.sampling import instance_keys, run_batch
+from qgpipe.running.runner import Instances, run_all
+from qgpipe.running.search_runner import SearchRunner
 from qgpipe.search.strategies import Search
 from qgpipe.status import Status
 
@@ -62,12 +63,10 @@ def time_library(work: Workload, runs: int, seed: int, threads: int = 1) -> Slic
     """Making and hashing the squares is on the clock."""
     start = time.process_time()
     cells = work.squares(seed, np.arange(runs))
-    outcomes = run_batch(
-        cells,
-        instance_keys(cells),
-        Search(STRATEGY),
+    outcomes = run_all(
+        SearchRunner(Search(STRATEGY), work.cutoff),
+        Instances.of_squares(cells, np.zeros(len(cells), int)),
         np.arange(runs // len(cells)),
-        work.cutoff,
         seed=seed,
         threads=threads,
     )

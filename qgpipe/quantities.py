@@ -64,3 +64,25 @@ def check_range(what: str, value: float, low: float, high: float = math.inf) -> 
     if not low <= value <= high:
         bounds = f"at least {low:,}" if high == math.inf else f"between {low:,} and {high:,}"
         raise InputError(f"{what} must be {bounds}, not {value:,}")
+
+
+def whole(what: str, value: object, low: int, high: float = math.inf) -> int:
+    try:
+        number = parse_whole(value)
+    except InputError as error:
+        raise InputError(f"{what}: {error}") from None
+    check_range(what, number, low, high)
+    return number
+
+
+def seconds(what: str, value: object) -> float | None:
+    """A positive time, or None for no limit."""
+    if value is None:
+        return None
+    try:
+        number = parse_number(value)
+    except InputError as error:
+        raise InputError(f"{what}: {error}") from None
+    if number <= 0:
+        raise InputError(f"{what} must be above 0 seconds, not {value}")
+    return number

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from qgpipe import __version__
-from qgpipe.cli import advice, search, squares, study
+from qgpipe.cli import advice_commands, search_commands, square_commands, study_commands
 from qgpipe.cli.common import note
 from qgpipe.errors import InputError
 
@@ -29,7 +29,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for commands in (study, squares, search, advice):
+for commands in (study_commands, square_commands, search_commands, advice_commands):
     app.add_typer(commands.app)
 
 

@@ -22,6 +22,7 @@ from qgpipe.config.fields import (
 )
 from qgpipe.errors import InputError
 from qgpipe.instances.models import MODELS
+from qgpipe.paper.paper_figures import PAPER_FIGURES
 from qgpipe.quantities import parse_number, parse_whole
 from qgpipe.search.strategies import PROPAGATIONS
 from qgpipe.tables.options import TableOptions
@@ -32,7 +33,7 @@ SEARCH_KEYS = ("cutoff", "ladder", "unit", "propagation", "restarts")
 _SAMPLING_KEYS = ("strategies", "runs", "chunk_size", "trials", *SEARCH_KEYS)
 PORTFOLIO_KEYS = ("penalty", "deadline", "restarted", "interleave", "time_slice")
 
-PaperFigure = Annotated[int, bounded(parse_whole, "a figure's number", 1, 10)]
+FigureNumber = Annotated[int, bounded(parse_whole, "a figure's number", 1, len(PAPER_FIGURES))]
 
 
 def _table_options(given: object) -> dict[str, object]:
@@ -66,7 +67,7 @@ class Experiment(Section):
     files: Annotated[list[str], ONE_OR_MORE, DISTINCT] = Field(default=[])
     first_symbol: Annotated[int, bounded(parse_whole, "the first symbol", 0, 1)] | None = None
 
-    runs_file: str | None = None
+    runs_file: str | list[str] | None = None
     table: Annotated[dict[str, object], BeforeValidator(_table_options)] = Field(default={})
 
     strategies: Annotated[list[str], ONE_OR_MORE] = Field(default=[])
@@ -88,7 +89,7 @@ class Experiment(Section):
     time_slice: Positive | None = None
     trials: Natural = 0
 
-    paper_figures: Annotated[list[PaperFigure], ONE_OR_MORE, DISTINCT] = Field(default=[])
+    paper_figures: Annotated[list[FigureNumber], ONE_OR_MORE, DISTINCT] = Field(default=[])
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:

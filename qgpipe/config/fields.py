@@ -16,8 +16,8 @@ from pydantic import (
 
 from qgpipe.errors import InputError, choice, unknown
 from qgpipe.limits import MAX_CUTOFF, MAX_ORDER, MAX_SEED
+from qgpipe.plans.schedules import Schedule
 from qgpipe.quantities import check_range, parse_fill, parse_number, parse_whole
-from qgpipe.schedules import Schedule
 
 
 class KeyProblem(InputError):

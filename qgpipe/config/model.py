@@ -1,5 +1,6 @@
 """The whole config, and the checks that span its sections."""
 
+from collections.abc import Iterator
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -8,6 +9,7 @@ from qgpipe.config.experiment import SEARCH_KEYS, Experiment
 from qgpipe.config.fields import ONE_OR_MORE, KeyProblem, Section, Seed
 from qgpipe.config.solver import Solver
 from qgpipe.errors import InputError, choice, unknown
+from qgpipe.plans.members import Member, parse_members
 from qgpipe.search.strategies import STRATEGIES, Search
 
 Algorithm = Search | Solver
@@ -29,21 +31,26 @@ class Config(Section):
         algorithms: dict[str, Algorithm] = {}
         for position, text in enumerate(experiment.strategies):
             try:
-                algorithm = self._algorithm(text, experiment)
-                if algorithm.name in algorithms:
-                    raise InputError(f"{algorithm.name!r} is listed twice")
-                algorithms[algorithm.name] = algorithm
+                for algorithm in self._algorithms(text, experiment):
+                    if algorithm.name in algorithms:
+                        raise InputError(f"{algorithm.name!r} is listed twice")
+                    algorithms[algorithm.name] = algorithm
             except InputError as error:
                 raise KeyProblem("strategies", position, problem=error) from None
         return algorithms
 
-    def _algorithm(self, text: str, experiment: Experiment) -> Algorithm:
+    def _algorithms(self, text: str, experiment: Experiment) -> Iterator[Algorithm]:
         declared = {solver.name.lower(): solver for solver in self.solvers}
-        if text.lower() in declared:
-            return declared[text.lower()]
-        if "+" not in text:
-            text = choice("strategy", text, [*STRATEGIES, *declared])
-        return declared.get(text) or Search.parse(text, experiment.propagation, experiment.restarts)
+        for member in [Member(text)] if text.lower() in declared else parse_members(text):
+            name = member.algorithm.lower()
+            if name not in declared and "+" not in name:
+                name = choice("strategy", member.algorithm, [*STRATEGIES, *declared])
+            if name not in declared:
+                yield Search.of(member, experiment.propagation, experiment.restarts)
+            elif member.schedule:
+                raise InputError(f"a solver is sampled plainly; list {member} under `restarted`")
+            else:
+                yield declared[name]
 
     def unit(self, experiment: Experiment) -> str:
         """The unit in which all of the experiment's algorithms are costed."""

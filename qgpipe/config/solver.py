@@ -13,8 +13,8 @@ from qgpipe.config.fields import (
     Section,
     one_of,
 )
-from qgpipe.external.command import Command
 from qgpipe.search.strategies import STRATEGIES
+from qgpipe.solvers.command import Command
 
 ExitCodes = Annotated[list[Natural], ONE_OR_MORE]
 

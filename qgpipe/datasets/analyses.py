@@ -85,7 +85,7 @@ PORTFOLIOS = Schema(
         "processors": Variable(_COUNT, "number of processors", "int64"),
         "mix": Variable(_MIX, "index of the mix; by processors, then by mean", "int64"),
         "mix_processors": Variable(_MIX, "number of processors of the mix", "int64"),
-        "horizon": Variable(("horizon",), "ladder of horizons, ending at the horizon", units=COST),
+        "horizon": Variable(("horizon",), "some lower horizons, and the horizon", units=COST),
         "level": Variable(("level",), "probability of the quantile"),
         "cost": _COST,
     },
@@ -110,6 +110,7 @@ PORTFOLIOS = Schema(
         "possible": Variable(_COUNT, "number of possible mixes"),
         "exhaustive": Variable(_COUNT, "every possible mix was evaluated", "bool"),
         "omitted": Variable(_COUNT, "efficient mixes that were too many to keep", "int64"),
+        "tied": Variable(_COUNT, "other mixes tie with the recommended", "bool", optional=True),
         "correlation": Variable(_PAIR, "correlation of mean costs across instances; or NaN"),
         "rank_correlation": Variable(_PAIR, "the same for their ranks (Spearman's)"),
         "fewest_runs": Variable(_EACH, "fewest runs on any instance", "int64"),
@@ -149,6 +150,7 @@ RESTARTS = Schema(
     attrs={
         **_DESIGN,
         "horizon": "no attempt runs longer; the mean without restarts is that of min(X, horizon)",
+        "best_algorithm": "the algorithm that costs least under its recommended policy",
         "capped": "1 if total costs too are capped at the horizon, as some instance is unsolved",
     },
 )

@@ -1,12 +1,49 @@
 """The runs dataset: what every sampler writes and every analysis reads."""
 
-import xarray as xr
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from qgpipe.datasets.cell_names import WHOLE, cell_name
 from qgpipe.datasets.schema import COST, Schema, Variable
+from qgpipe.errors import InputError
 from qgpipe.status import Status
 from qgpipe.wording import plural
 
-_EACH_RUN = ("instance", "algorithm", "run")
+DIMS = ("instance", "algorithm", "run")
+_MOST_DECIMALS = 9
+
+
+def _with_fields(runs: xr.Dataset) -> xr.Dataset:
+    """With the limit, resolution and cell, which format 1 and a dataset made by hand lack."""
+    missing = {"limit", "resolution", "cell"} - set(runs.variables)
+    if not missing or not {*DIMS, "cost", "status"} <= set(runs.variables):
+        return runs
+    unit = runs["cost"].attrs.get("units", "cost units")
+    values = _defaults({str(name): each.values for name, each in runs.variables.items()})
+    # Format 1 holds these only among the parameters that made the runs.
+    made_by = json.loads(runs.attrs.get("parameters", "{}"))
+    values["limit"] = _limits_of_format_1(made_by, runs["algorithm"].values.tolist(), unit)
+    if "sets" in made_by and "order" in runs.coords:
+        values["cell"] = list(map(cell_name, runs["order"].values, runs["fill"].values))
+    return runs.assign_coords({name: RUNS.coords[name].of(values[name], unit) for name in missing})
+
+
+def _limits_of_format_1(made_by: Mapping[str, Any], names: Sequence[str], unit: str) -> list[float]:
+    if "sets" in made_by:  # by a study
+        searched = max((cutoff for *_, cutoff in made_by["rungs"]), default=np.nan)
+        timed = {name: each["time_limit"] for name, each in made_by["commands"].items()}
+        known = timed if unit == "seconds" else dict.fromkeys(timed, np.nan)
+        return [known.get(name, searched) for name in names]
+    if "time_limit" in made_by and unit == "seconds":  # by `sample`
+        return [made_by["time_limit"] or np.nan] * len(names)
+    cutoffs = [made_by.get("cutoff", np.nan), *(cutoff for cutoff, _ in made_by.get("ladder", []))]
+    return [cutoffs[-1]] * len(names)
+
 
 RUNS = Schema(
     "runs",
@@ -14,17 +51,74 @@ RUNS = Schema(
         "instance": Variable(("instance",), "name of the instance", "str"),
         "algorithm": Variable(("algorithm",), "name of the algorithm", "str"),
         "run": Variable(("run",), "run index", "int64"),
+        "limit": Variable(("algorithm",), "highest cutoff of its runs; NaN if unknown", units=COST),
+        "resolution": Variable(("algorithm",), "step in which costs were recorded", units=COST),
+        "cell": Variable(("instance",), "the instances that a study analyses together", "str"),
         "order": Variable(("instance",), "order of the square", "int16", optional=True),
         "fill": Variable(("instance",), "share of cells with a clue", optional=True),
     },
     variables={
-        "cost": Variable(_EACH_RUN, "cost of the run; a lower bound if cut off", None, COST),
-        "status": Variable(_EACH_RUN, "how the run ended", "int8", flags=tuple(map(str, Status))),
+        "cost": Variable(DIMS, "cost of the run; a lower bound if cut off", None, COST),
+        "status": Variable(DIMS, "how the run ended", "int8", flags=tuple(map(str, Status))),
     },
     attrs={
         "counted": "1 if costs count dead ends, so that an attempt cut off at c has used c + 1",
     },
+    upgrade=_with_fields,
 )
+
+
+def runs_dataset(
+    values: Mapping[str, Any],
+    *,
+    unit: str,
+    counted: bool,
+    parameters: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """By default no limit is known, the costs show their resolution, and there is one cell."""
+    values = {**_defaults(values), **values}
+    return RUNS.build(values, unit=unit, parameters=parameters, counted=int(counted))
+
+
+def _defaults(values: Mapping[str, Any]) -> dict[str, Any]:
+    finished = np.asarray(values["cost"])[np.asarray(values["status"]) < Status.CUTOFF]
+    return {
+        "limit": np.full(len(values["algorithm"]), np.nan),
+        "resolution": np.full(len(values["algorithm"]), _recorded_step(finished)),
+        "cell": np.full(len(values["instance"]), WHOLE),
+    }
+
+
+def _recorded_step(costs: NDArray[Any]) -> float:
+    """The largest of 1, 0.1, 0.01, ... that divides every cost; 0 if none does.
+
+    >>> _recorded_step(np.array([3.0, 20.0])), _recorded_step(np.array([3.0, 0.07]))
+    (1.0, 0.01)
+    """
+    for decimals in range(_MOST_DECIMALS + 1):
+        costs = costs[costs.round(decimals) != costs]
+        if not costs.size:
+            return float(f"1e-{decimals}")
+    return 0.0
+
+
+def checked_runs(runs: xr.Dataset) -> xr.Dataset:
+    """A caller's runs with every field and dimension, whatever a selection has dropped."""
+    if not isinstance(runs, xr.Dataset) or not RUNS.variables.keys() <= set(runs.variables):
+        raise InputError("expected a runs dataset, such as read_runs or sample returns")
+    runs = runs.expand_dims([dim for dim in DIMS if dim not in runs.dims]).transpose(*DIMS)
+    runs = _with_fields(runs.assign_coords({dim: runs[dim] for dim in DIMS}))
+    for name in RUNS.coords.keys() & set(runs.coords) - set(DIMS):
+        field, (dim,) = runs[name].variable, RUNS.coords[name].dims
+        # Joining datasets along another dimension spreads a field over it.
+        spread = [other for other in field.dims if other != dim]
+        field = field.max(spread, keep_attrs=True) if spread else field
+        runs = runs.assign_coords({name: field.set_dims({dim: runs.sizes[dim]})})
+    return runs
+
+
+def algorithm_names(runs: xr.Dataset) -> list[str]:
+    return [str(name) for name in checked_runs(runs)["algorithm"].values]
 
 
 def proofs(runs: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:

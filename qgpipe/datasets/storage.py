@@ -53,6 +53,8 @@ def load(path: StrPath, schema: Schema | None = None) -> xr.Dataset:
     if schema is not None:
         if kind != schema.kind:
             raise InputError(f"{path} holds {kind}, not {schema.kind}; {_REMEDY}")
+        if schema.upgrade:
+            dataset = schema.upgrade(dataset)
         if missing := schema.required - set(map(str, dataset.variables)):
             raise InputError(f"{path} lacks {', '.join(sorted(missing))}; {_REMEDY}")
     return dataset.drop_encoding()

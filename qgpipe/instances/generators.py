@@ -20,11 +20,24 @@ _MOVES_PER_CALL = 10**7  # Ctrl-C is noticed only between compiled calls
 def generate(
     order: int, fill: float, *, model: str = "qcp", seed: int = 0, index: int = 0
 ) -> Square:
-    """A random partial Latin square with fill × order² clues, rounded half up.
+    """Make a random partial Latin square.
 
-    `model` is "qcp" (random clues; may be unsatisfiable), "qwh" (random holes in a random Latin
-    square) or "balanced" (the same, with the holes spread evenly over rows and columns).
-    Each `index` gives another instance of the same seed.
+    Parameters
+    ----------
+    order
+        The number of rows, from 1 to 128.
+    fill
+        The share of cells with a clue; fill × order² is rounded half up.
+    model
+        "qcp" (random clues; may be unsatisfiable), "qwh" (random holes in a random Latin square)
+        or "balanced" (the same, with the holes spread evenly over rows and columns).
+    seed, index
+        The family of squares, and which of them.
+
+    Examples
+    --------
+    >>> generate(10, 0.42, seed=1).clues
+    42
     """
     model = choice("model", model, MODELS)
     order, seed, index = parse_whole(order), parse_whole(seed), parse_whole(index)

@@ -12,7 +12,7 @@ from numba import types
 
 from qgpipe.jit import inlined
 from qgpipe.search.primitives.bits import Bits, only
-from qgpipe.search.primitives.layout import State, Struct, Table
+from qgpipe.search.primitives.structs import State, Struct, Table
 from qgpipe.search.primitives.system import is_raised, thread_seconds
 from qgpipe.status import Status
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from qgpipe.jit import compiled, inlined, source_hash
 from qgpipe.search import board, cube
 from qgpipe.search.backtracking import RUN_FIELDS, depth_first
-from qgpipe.search.primitives.layout import State, Struct, view
+from qgpipe.search.primitives.structs import State, Struct, view
 from qgpipe.search.primitives.system import fetch_and_add, is_raised, thread_seconds
 from qgpipe.search.randomness import start_stream
 from qgpipe.status import Status
@@ -30,6 +30,7 @@ class Rules(NamedTuple):
     growth: float  # from one attempt's cutoff to the next
     luby: bool  # whether cutoffs follow Luby's sequence instead
     key: np.uint64  # a hash of the seed and the search
+    cutoff: int  # of a whole run
     timed: bool
     time_limit: float
 
@@ -40,7 +41,6 @@ class Batch(NamedTuple):
     squares: NDArray[np.int8]
     keys: NDArray[np.uint64]
     runs: NDArray[np.int64]
-    cutoffs: NDArray[np.int64]
     cost: NDArray[np.int64]
     status: NDArray[np.int8]
     seconds: NDArray[np.float64]  # empty unless timed
@@ -103,7 +103,7 @@ def _build(engine: ModuleType, order: int, holes: int) -> Kernel:
                 loaded, root = instance, run.tree.state.mark
             start_stream(run, rules.key, batch.keys[instance], batch.runs[column])
             run.deadline, run.abandoned = started + rules.time_limit, 0
-            run.backtracks, cutoff = 0 if alive else 1, batch.cutoffs[column]
+            run.backtracks, cutoff = 0 if alive else 1, rules.cutoff
             if alive:
                 status = search(run, rules, root, cutoff, batch.stop, batch.solutions[instance])
             else:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from qgpipe.errors import InputError, choice
-from qgpipe.schedules import Schedule
+from qgpipe.plans.members import Member
+from qgpipe.plans.schedules import Schedule
 
 
 class CellRule(IntEnum):
@@ -91,11 +92,17 @@ class Search:
         >>> Search.parse("brelaz-r+luby:10", "channelled")
         Search(strategy='brelaz-r', propagation='channelled', restarts='luby:10')
         """
-        strategy, *parts = name.split("+")
-        if parts and not any(letter.isdigit() or letter == ":" for letter in parts[0]):
-            propagation = parts.pop(0)
-        if parts:
-            restarts = "+".join(parts)
+        return cls.of(Member.parse(name), propagation, restarts)
+
+    @classmethod
+    def of(
+        cls, member: Member, propagation: str | None = None, restarts: str | None = None
+    ) -> "Search":
+        if Member.parse(member.algorithm).schedule:
+            raise InputError(f"{member} has two restart schedules, and a search takes one")
+        strategy, has_own, own = member.algorithm.partition("+")
+        propagation = own if has_own else propagation
+        restarts = str(member.schedule) if member.schedule else restarts
         return cls(strategy, "forward" if propagation is None else propagation, restarts)
 
     @property

@@ -22,7 +22,18 @@ _SNAKEMAKE = (
 
 
 def init(folder: StrPath = ".") -> Path:
-    """Write the commented default config as `folder`/config.yaml, and return that path."""
+    """Write the paper's study as a config.yaml to edit, and return its path.
+
+    Parameters
+    ----------
+    folder
+        Made if need be; it must have no config yet.
+
+    Examples
+    --------
+    >>> init("my-study").name
+    'config.yaml'
+    """
     path = Path(folder) / "config.yaml"
     if path.exists():
         raise InputError(f"{path} exists already; move it away, or name another folder")
@@ -31,9 +42,19 @@ def init(folder: StrPath = ".") -> Path:
 
 
 def run(arguments: Sequence[str] = (), *, folder: StrPath = ".") -> int:
-    """Run the workflow in `folder` with Snakemake's `arguments`, and return its exit code.
+    """Run a study, and return Snakemake's exit code.
 
-    `folder`/config.yaml, if there is one, overrides the default config.
+    Parameters
+    ----------
+    arguments
+        Snakemake's, such as a stage or `--dry-run`. Without `--cores`, all cores are used.
+    folder
+        Where to run. Its config.yaml, if there is one, overrides the default config.
+
+    Examples
+    --------
+    >>> run(["sample", "--dry-run", "--quiet"])
+    0
     """
     import subprocess
 

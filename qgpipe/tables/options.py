@@ -83,9 +83,9 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def source_files(path: StrPath) -> list[Path]:
+def source_files(path: StrPath | list[str]) -> list[Path]:
     """The files that reading `path` depends on: itself, or those of an ASlib scenario."""
-    given = Path(path)
+    given = Path(path[0] if isinstance(path, list) else path).expanduser()
     if given.is_dir():
         return [given / ASLIB_RUNS, given / ASLIB_DESCRIPTION]
     description = given.with_name(ASLIB_DESCRIPTION)

@@ -1,6 +1,7 @@
 """Reading runs: our own files, other people's tables and ASlib scenarios."""
 
 import json
+import logging
 import re
 from dataclasses import asdict
 from pathlib import Path
@@ -40,14 +41,60 @@ _OTHER_FORMATS = {
 }
 
 
-def read_runs(path: StrPath, **options: Any) -> xr.Dataset:
-    """Read a runs dataset from our NetCDF, a table, a bare list of costs or an ASlib folder.
+def read_runs(
+    path: StrPath,
+    *,
+    cutoff: float | None = None,
+    unit: str | None = None,
+    instance_column: str | None = None,
+    algorithm_column: str | None = None,
+    run_column: str | None = None,
+    cost_column: str | None = None,
+    status_column: str | None = None,
+    ignore_columns: str | None = None,
+    statuses: str | None = None,
+    missing: str | None = None,
+    decimal: str | None = None,
+) -> xr.Dataset:
+    """Read a runs dataset from our own files, another tool's table or an ASlib folder.
 
-    The keywords are the fields of `TableOptions`, such as `cutoff=3600`. Whatever the file leaves
-    in doubt raises an InputError that names the option to pass. `describe_runs` says what was
-    understood.
+    What was assumed, changed or left out goes to the "qgpipe" logger as a warning. A doubt that
+    would change a number raises an InputError, which names the option that settles it.
+
+    Parameters
+    ----------
+    path
+        The file or folder.
+    cutoff
+        The limit at which runs were stopped. A lower one censors them again.
+    unit
+        The unit of the costs, such as "seconds" or "backtracks".
+    instance_column, algorithm_column, run_column, cost_column, status_column
+        The column in each role, where its name does not tell: "A", "A,B" or "none".
+    ignore_columns
+        Columns to leave out, as "A,B".
+    statuses
+        What the table's words mean, such as "killed=cutoff,3=crash".
+    missing
+        What an empty cell or an absent run is: "cutoff", "crash" or "drop".
+    decimal
+        The decimal separator: "point" or "comma".
+
+    Examples
+    --------
+    >>> _ = Path("times.csv").write_text("instance,ash,birch\\na,1.5,60\\nb,9.5,2.5\\n")
+    >>> read_runs("times.csv", cutoff=60, unit="seconds")["algorithm"].values.tolist()
+    ['ash', 'birch']
     """
-    settings = TableOptions.of(**options)
+    options = {name: value for name, value in locals().items() if name != "path"}
+    runs = read_quietly(path, TableOptions(**options))
+    for note in [*notes_on(runs), *contradictions(runs)]:
+        logging.getLogger("qgpipe").warning("note: %s: %s", path, printable(note))
+    return runs
+
+
+def read_quietly(path: StrPath, settings: TableOptions) -> xr.Dataset:
+    """For callers that show `describe_runs`, which holds the notes."""
     given = {name: value for name, value in asdict(settings).items() if value is not None}
     table, *description = source_files(path)
     if Path(path).is_dir() and not table.exists():
@@ -118,9 +165,14 @@ def _adjusted(runs: xr.Dataset, given: dict[str, Any], path: Path) -> xr.Dataset
     _check_cutoff(runs, cutoff)
     lowered = np.where(late, cutoff if cutoff % 1 else int(cutoff), cost)
     stopped = np.where(late, Status.CUTOFF, status).astype(np.int8)
-    return runs.assign(
+    limit = runs["limit"].copy(data=np.fmin(runs["limit"].values, cutoff))
+    return runs.assign_coords(limit=limit).assign(
         cost=runs["cost"].copy(data=lowered), status=runs["status"].copy(data=stopped)
     )
+
+
+def notes_on(runs: xr.Dataset) -> list[str]:
+    return json.loads(runs.attrs.get("parameters", "{}")).get("notes", [])
 
 
 def describe_runs(runs: xr.Dataset) -> str:
@@ -138,7 +190,7 @@ def describe_runs(runs: xr.Dataset) -> str:
         f"{limits.size:,} censored"
         + (f" (cut off at {_span(limits)})" if limits.size else "")
         + f", {np.count_nonzero(status == Status.CRASH):,} crashed",
-        *json.loads(runs.attrs.get("parameters", "{}")).get("notes", []),
+        *notes_on(runs),
         *(f"warning: {warning}" for warning in contradictions(runs)),
     ]
     return "\n  ".join(map(printable, lines))

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from qgpipe.datasets.runs import RUNS
+from qgpipe.datasets.runs import runs_dataset
 from qgpipe.errors import InputError
 from qgpipe.status import Status
 from qgpipe.tables.grid import Column
@@ -166,20 +166,23 @@ def to_dataset(records: Records, parameters: dict[str, object]) -> xr.Dataset:
     where = (records.instance.codes, records.algorithm.codes, place)
     cost[where], status[where] = records.value, records.verdict
     is_whole = len(place) == cost.size and (records.value % 1 == 0).all()
+    limits = np.full(shape[1], np.nan)
+    np.fmax.at(limits, records.algorithm.codes, records.limit)
     features = {
         name: [values[instance] for instance in records.instance.texts]
         for name, values in records.features.items()
     }
-    return RUNS.build(
+    return runs_dataset(
         {
             "instance": records.instance.texts,
             "algorithm": records.algorithm.texts,
             "run": indices,
             "cost": cost.astype(np.int64) if is_whole else cost,
             "status": status,
+            "limit": limits,
             **features,
         },
         unit=records.unit,
         parameters={**parameters, "notes": records.notes},
-        counted=int(records.counted),
+        counted=records.counted,
     )

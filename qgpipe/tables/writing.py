@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from qgpipe.datasets.runs import RUNS
+from qgpipe.datasets.runs import checked_runs
 from qgpipe.datasets.storage import save
 from qgpipe.errors import InputError
 from qgpipe.files import StrPath, replacing
@@ -46,13 +46,22 @@ def check_runs_path(path: StrPath) -> None:
 
 
 def write_runs(runs: xr.Dataset, path: StrPath) -> None:
-    """Write a runs dataset as NetCDF (.nc) or CSV (.csv), whole or not at all."""
+    """Write runs whole or not at all, so that `read_runs` gives them back.
+
+    Parameters
+    ----------
+    runs
+        As `sample` or `read_runs` gives them, or a selection of those.
+    path
+        Its name ends in .nc or .csv.
+
+    Examples
+    --------
+    >>> import qgpipe
+    >>> write_runs(qgpipe.sample(qgpipe.generate(10, 0), "brelaz-s", 5, 100), "runs.csv")
+    """
     check_runs_path(path)
-    if not isinstance(runs, xr.Dataset) or not RUNS.required <= set(runs.variables):
-        raise InputError("write_runs takes a runs dataset, as from sample or read_runs")
-    # A selection such as runs.sel(algorithm="a") has lost a dimension.
-    dims = RUNS.variables["cost"].dims
-    runs = runs.expand_dims([dim for dim in dims if dim not in runs.dims]).transpose(*dims)
+    runs = checked_runs(runs)
     if Path(path).suffix.lower() == ".nc":
         save(runs, path)
         return

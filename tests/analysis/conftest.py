@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qgpipe.datasets.runs import RUNS
+from qgpipe.datasets.runs import runs_dataset
 from qgpipe.status import Status
 
 
@@ -19,7 +19,9 @@ def table():
             "cost": np.where(np.isinf(true), 0.5, np.minimum(true, cutoff)),
             "status": np.select(kinds, [Status.ABSENT, Status.CRASH, Status.CUTOFF], Status.SOLVED),
         }
-        return RUNS.build(values, unit="backtracks" if counted else "seconds", counted=int(counted))
+        return runs_dataset(
+            values, unit="backtracks" if counted else "seconds", counted=int(counted)
+        )
 
     return build
 

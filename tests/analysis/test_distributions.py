@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from qgpipe.analysis.distributions import cost_grid, distributions
-from qgpipe.analysis.sentences import dominance_sentences
 from qgpipe.datasets.analyses import DISTRIBUTIONS, Dominance
 from qgpipe.datasets.storage import load, save
 from qgpipe.errors import InputError
+from qgpipe.present.sentences import dominance_sentences
+from qgpipe.statistics.distributions import cost_grid, distributions
 
 
 def test_mixed_cutoffs_give_scipys_kaplan_meier(table, rng):

@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 from matplotlib.text import Annotation, Text
 
-from qgpipe.analysis import sentences
-from qgpipe.analysis.distributions import distributions
-from qgpipe.analysis.portfolios import portfolio
-from qgpipe.analysis.restarts import restarts
-from qgpipe.cli.advice_text import portfolio_text, restarts_text
+from qgpipe.design.portfolios import portfolio
+from qgpipe.design.restarts import restarts
 from qgpipe.errors import InputError
-from qgpipe.plots.frontier import plot_frontier
-from qgpipe.plots.horizons import plot_horizons
-from qgpipe.plots.profiles import plot_profile, plot_tails
-from qgpipe.plots.restarts import plot_restarts
-from qgpipe.plots.style import line_styles, new_figure, save_figure
+from qgpipe.present.as_text import portfolio_text, restarts_text
+from qgpipe.present.plots.frontier_plot import plot_frontier
+from qgpipe.present.plots.horizons_plot import plot_horizons
+from qgpipe.present.plots.profile_plots import plot_profile, plot_tails
+from qgpipe.present.plots.restarts_plot import plot_restarts
+from qgpipe.present.plots.style import line_styles, new_figure, save_figure
+from qgpipe.present.sentences import cost_definition
+from qgpipe.statistics.distributions import distributions
 
 
 def all_figures(runs):
@@ -59,7 +59,7 @@ def test_every_point_of_a_frontier_has_a_label_of_its_own(table, rng):
     assert {label.get_text() for label in labels} == {f"{n}+{20 - n}" for n in range(21)}
     boxes = [Text.get_window_extent(label) for label in labels]
     assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
-    assert sentences.cost_definition(result) in figure.axes[0].get_title("left")
+    assert cost_definition(result) in figure.axes[0].get_title("left")
 
 
 def test_a_strategy_keeps_its_colour_and_no_two_names_look_alike():
@@ -91,3 +91,11 @@ def test_a_profile_that_is_known_runs_to_the_right_edge(table):
         costs, shares = axes.lines[0].get_data()
         assert costs[-1] >= axes.get_xlim()[1]
         assert shares[-1] == 1
+
+
+def test_a_public_plot_shows_in_a_notebook_and_names_a_wrong_dataset(table):
+    runs = table({"a": [1, 2, 3], "b": [2, 2, 5]})
+    assert plot_profile(distributions(runs))._repr_png_().startswith(b"\x89PNG")
+    assert len(plot_frontier(portfolio(runs, [1, 2])).subfigs) == 2
+    with pytest.raises(InputError, match="expected a whole dataset of distributions, not runs"):
+        plot_profile(runs)

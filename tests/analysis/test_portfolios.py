@@ -7,14 +7,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qgpipe.analysis import mixes as mixes_module
-from qgpipe.analysis.portfolios import portfolio
-from qgpipe.analysis.predictions import predict_mix
-from qgpipe.analysis.results import mix_counts, mixes_of
-from qgpipe.analysis.sentences import portfolio_recommendation, portfolio_warnings
 from qgpipe.datasets.analyses import PORTFOLIOS
+from qgpipe.datasets.lookups import mix_counts, mixes_of
 from qgpipe.datasets.storage import load, save
+from qgpipe.design import shortlist as mixes_module
+from qgpipe.design.portfolios import portfolio
+from qgpipe.design.predictions import predict_mix
 from qgpipe.errors import InputError
+from qgpipe.present.caveats import portfolio_warnings
+from qgpipe.present.sentences import portfolio_recommendation
 
 
 def the_mix(result, *counts):
@@ -217,7 +218,7 @@ def test_a_run_that_holds_the_horizon_down_is_named(table):
 
 
 def test_a_crash_is_charged_at_the_stated_cutoff_even_if_no_run_reached_it(table):
-    runs = table({"a": [[2], [np.inf]]}).assign_attrs(parameters='{"cutoff": 100}')
+    runs = table({"a": [[2], [np.inf]]}).assign_coords(limit=("algorithm", [100]))
     assert portfolio(runs, 1, penalty=10)["mean"][0] == (2 + 1000) / 2
 
 

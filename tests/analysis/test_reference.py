@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from qgpipe.analysis.distributions import distributions
-from qgpipe.analysis.portfolios import portfolio
-from qgpipe.analysis.restarts import restarts
-from qgpipe.analysis.results import mixes_of
+from qgpipe.datasets.lookups import mixes_of
+from qgpipe.design.portfolios import portfolio
+from qgpipe.design.restarts import restarts
 from qgpipe.instances.generators import generate
-from qgpipe.search.sampling import sample
+from qgpipe.running.sampling import sample
+from qgpipe.statistics.distributions import distributions
 
 PAIR = ["brelaz-s", "r-brelaz-r"]
 MOST_COPIES_OF_FIVE = {10**2: 5, 10**3: 4, 10**4: 3, 10**5: 3, 10**6: 2}

@@ -1,15 +1,16 @@
 import numpy as np
 import pytest
 
-from qgpipe.analysis.portfolios import portfolio
-from qgpipe.analysis.predictions import predict_mix, predict_restarts
-from qgpipe.analysis.restarts import restarts
-from qgpipe.analysis.results import mix_counts
-from qgpipe.analysis.sentences import restart_recommendation, restart_warnings
 from qgpipe.datasets.analyses import RESTARTS
+from qgpipe.datasets.lookups import mix_counts
 from qgpipe.datasets.storage import load, save
+from qgpipe.design.portfolios import portfolio
+from qgpipe.design.predictions import predict_mix, predict_restarts
+from qgpipe.design.restarts import restarts
 from qgpipe.errors import InputError
-from qgpipe.schedules import Schedule
+from qgpipe.plans.schedules import Schedule
+from qgpipe.present.caveats import restart_warnings
+from qgpipe.present.sentences import restart_recommendation
 
 SCHEDULES = ["fixed:2", "luby:1", "luby:1.5", "geometric:1:1.5"]
 
@@ -37,7 +38,7 @@ def test_schedules_equal_a_sum_over_attempts(table, costs, schedule, counted, ov
     each = [attempt_by_attempt(row, schedule, counted, overhead, 37) for row in costs]
     mean = np.mean([values @ chances for values, chances in each])
     predicted = predict_restarts(runs, "a", Schedule.parse(schedule), 37, overhead=overhead)
-    assert predicted.mean == pytest.approx(mean)
+    assert predicted.value == pytest.approx(mean)
     options = {"restarted": schedule, "overhead": overhead, "horizon": 37, "resamples": 20}
     result = portfolio(runs, 2, **options)
     pair = np.mean([p @ np.minimum.outer(values, values) @ p for values, p in each])
@@ -101,7 +102,7 @@ def test_the_best_restarts_join_a_portfolio_and_beat_the_plain_algorithm(table):
     result = portfolio(runs, 2, restarted=["best"])
     assert mix_counts(result, 0) == {"a": 0, "a@fixed:1": 2}
     assert result["speedup"][0] == pytest.approx((0.75 + 25) / (4 / 3))
-    assert predict_mix(runs, {"a@fixed:1": 2}, 100).mean == pytest.approx(4 / 3)
+    assert predict_mix(runs, {"a@fixed:1": 2}, 100).value == pytest.approx(4 / 3)
 
 
 def test_predicted_intervals_cover_about_as_often_as_they_say(table, rng):

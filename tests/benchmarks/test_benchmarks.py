@@ -11,7 +11,7 @@ from benchmarks.peers import Answer, BenchmarkError
 from benchmarks.workloads import Slice, Workload, time_library
 from qgpipe.instances.formats import write_square
 from qgpipe.instances.generators import generate
-from qgpipe.search.solving import solve
+from qgpipe.running.solving import solve
 from qgpipe.status import Status
 
 

@@ -8,10 +8,10 @@ import xarray as xr
 
 import qgpipe
 from qgpipe.datasets.analyses import PORTFOLIOS, RESTARTS
-from qgpipe.datasets.instances import CHUNK, INSTANCES
-from qgpipe.datasets.runs import RUNS
+from qgpipe.datasets.experiments import CELLS, PRACTICE, TIMING
+from qgpipe.datasets.runs import RUNS, checked_runs
+from qgpipe.datasets.samples import CHUNK, INSTANCES
 from qgpipe.datasets.storage import load, save
-from qgpipe.datasets.study import CELLS, PRACTICE, TIMING
 
 FORMAT_1 = Path(__file__).parent / "format1"
 SCHEMAS = [INSTANCES, CHUNK, RUNS, CELLS, PORTFOLIOS, RESTARTS, PRACTICE, TIMING]
@@ -62,7 +62,7 @@ def test_a_truncated_file_is_named(tmp_path, kept):
     [
         (lambda runs: runs.drop_attrs(), "was not written by qgpipe"),
         (lambda runs: runs.assign_attrs(format_version="one"), "was not written by qgpipe"),
-        (lambda runs: runs.assign_attrs(format_version=2), "has format version 2.*upgrade"),
+        (lambda runs: runs.assign_attrs(format_version=3), "has format version 3.*upgrade"),
         (lambda runs: runs.assign_attrs(qgpipe_kind="cells"), "holds cells, not runs"),
         (lambda runs: runs.drop_vars("status"), "lacks status"),
     ],
@@ -71,3 +71,33 @@ def test_a_foreign_or_newer_file_is_refused_by_name(tmp_path, change, message):
     change(stored(RUNS)).to_netcdf(tmp_path / "other.nc")
     with pytest.raises(qgpipe.InputError, match=rf"other\.nc {message}"):
         qgpipe.read_runs(tmp_path / "other.nc")
+
+
+@pytest.mark.parametrize(
+    ("name", "limit", "resolution", "cells"),
+    [
+        ("sweep", [100, 100], 1, ["order9-fill0", "order9-fill0.4"]),
+        ("ladder", [1000, 1000], 1, ["order14-fill0.2"]),
+        ("problems", [np.nan], 1, ["all"]),
+        ("seconds", [1, 0.2], 1e-9, ["all"]),
+        ("table", [60, 60], 0.1, ["all"]),
+    ],
+)
+def test_runs_of_format_1_gain_their_fields(name, limit, resolution, cells):
+    path = FORMAT_1.parents[1] / "release/study/results/runs" / f"{name}.nc"
+    runs = qgpipe.read_runs(path)
+    np.testing.assert_array_equal(runs["limit"], limit)
+    assert set(runs["resolution"].values) == {resolution}
+    assert list(dict.fromkeys(runs["cell"].values)) == cells
+    assert qgpipe.distributions(xr.load_dataset(path)).equals(qgpipe.distributions(runs))
+
+
+def test_runs_keep_their_fields_through_selecting_and_joining():
+    low, high = (
+        qgpipe.sample(qgpipe.generate(14, 0, index=index), "brelaz-s", 9, cutoff)
+        for index, cutoff in enumerate([10, 20])
+    )
+    joined = xr.concat([low, high], "instance", coords="different", compat="equals")
+    assert checked_runs(joined)["limit"].values.tolist() == [20]
+    one = checked_runs(low.isel(instance=0, algorithm=0))
+    assert (one["limit"].dims, one["cell"].values.tolist()) == (("algorithm",), ["all"])

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from qgpipe.search.sampling import instance_keys, run_batch
+from qgpipe.running.runner import Instances, run_all
+from qgpipe.running.search_runner import SearchRunner
 from qgpipe.search.strategies import Search
 
 SIX = ["brelaz-s", "brelaz-r", "r-brelaz-s", "r-brelaz-r", "first-fail", "first-fail-min"]
@@ -34,10 +35,8 @@ def punched(order, holes, seed):
 
 def runs_of(square, name, runs, cutoff, seed=0, **options):
     """The outcomes of a search on one square."""
-    cells = square[None]
-    return run_batch(
-        cells, instance_keys(cells), Search.parse(name), runs, cutoff, seed=seed, **options
-    )
+    runner = SearchRunner(Search.parse(name), cutoff)
+    return run_all(runner, Instances.of_squares([square]), runs, seed=seed, **options)
 
 
 def assert_completes(solution, square):

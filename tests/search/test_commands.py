@@ -14,7 +14,7 @@ from qgpipe.cli.main import app
 from qgpipe.errors import InputError
 from qgpipe.instances.formats import write_square
 from qgpipe.instances.square import Square
-from qgpipe.search.solving import solve
+from qgpipe.running.solving import solve
 from tests.search.squares import assert_completes, empty, punched, runs_of
 
 
@@ -94,22 +94,21 @@ def test_sample_keeps_files_with_one_stem_apart(tmp_path):
     with (tmp_path / "runs.csv").open() as file:
         rows = list(csv.DictReader(file))
     for name, cells in zip(("a", "a-2"), squares, strict=True):
-        expected = runs_of(cells, "brelaz-r", range(20), np.repeat([1000, 1], [5, 15]), seed=3)
-        assert [int(r["cost"]) for r in rows if r["instance"] == name] == expected.cost[0].tolist()
+        rungs = [(range(5), 1000), (range(5, 20), 1)]
+        expected = np.hstack([runs_of(cells, "brelaz-r", *rung, seed=3).cost for rung in rungs])
+        assert [int(r["cost"]) for r in rows if r["instance"] == name] == expected[0].tolist()
 
 
 def test_a_bad_portfolio_exits_with_two(qgpipe, tmp_path):
     done = qgpipe("solve", saved(empty(3), tmp_path / "a.pls"), "--portfolio", "brelaz-s=")
     assert (done.returncode, done.stdout) == (2, "")
-    assert "write it like brelaz-s=1" in done.stderr
+    assert "write it like a,b or a=2,b=1" in done.stderr
 
 
 ENDLESS = """
-import numpy as np
-from qgpipe.search.sampling import Search, instance_keys, run_batch
-cells = np.full((1, 32, 32), -1, np.int8)
-run_batch(cells, instance_keys(cells), Search("first-fail"), range(99), 10**9, seed=0, threads=2,
-          progress=lambda done, total: print("searching", flush=True))
+import qgpipe
+qgpipe.sample(qgpipe.generate(32, 0), "first-fail", 99, 10**9, threads=2,
+              progress=lambda done, total: print("searching", flush=True))
 """
 
 
@@ -126,8 +125,7 @@ def test_ctrl_c_stops_the_search_within_two_seconds():
             process.kill()
 
 
-def test_a_list_of_names_races_as_a_portfolio_and_not_as_a_strategy(tmp_path):
+def test_a_list_of_names_races_under_either_option(tmp_path):
     path, names = saved(empty(32), tmp_path / "empty.pls"), "first-fail,first-fail-min"
-    assert command("solve", path, "--portfolio", names).startswith("sat after 0 backtracks")
-    with pytest.raises(InputError, match=f"pass --portfolio {names}"):
-        command("solve", path, "--strategy", names)
+    for option in ("--portfolio", "--strategy"):
+        assert command("solve", path, option, names).startswith("sat after 0 backtracks")

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from qgpipe.instances.square import Square
+from qgpipe.running.runner import Instances
+from qgpipe.running.solving import solve
 from qgpipe.search import board
-from qgpipe.search.sampling import instance_keys
-from qgpipe.search.solving import solve
 from qgpipe.search.strategies import PROPAGATIONS, STRATEGIES, Search
 from qgpipe.status import Status
 from tests.search import reference
@@ -25,7 +25,7 @@ FIRST_FAIL = dict(enumerate(map(int, FROM_ORDER_5.split()), 5)) | {34: 7512}
 
 
 def assert_equals_reference(square, name, cutoff, seed=0, runs=(0, 7)):
-    search, key = Search.parse(name), instance_keys(square[None])[0]
+    search, key = Search.parse(name), Instances.of_squares([square]).keys[0]
     outcomes = runs_of(square, name, runs, cutoff, seed)
     expected = [reference.run(square, key, search, index, cutoff, seed) for index in runs]
     assert list(zip(outcomes.status[0], outcomes.cost[0], strict=True)) == [e[:2] for e in expected]

@@ -8,11 +8,11 @@ import pytest
 from qgpipe.instances.formats import read_square
 from qgpipe.instances.square import Square
 from qgpipe.jit import compiled
+from qgpipe.running.solving import solve
 from qgpipe.search import cube
-from qgpipe.search.primitives.layout import view
-from qgpipe.search.solving import solve
+from qgpipe.search.batches import rules_for
+from qgpipe.search.primitives.structs import view
 from qgpipe.search.strategies import BEST_SEARCH, PROPAGATIONS, QUICK_SEARCH, Search
-from qgpipe.search.workers import rules_for
 from tests.search import reference
 from tests.search.squares import assert_completes, punched, scattered
 
@@ -33,7 +33,9 @@ def propagate_clues(memory, square, rules, left):
 
 def kernel_domains(square, propagation, memory):
     left = np.zeros((len(square),) * 3, bool)
-    if not propagate_clues(memory, square, rules_for(Search("brelaz-s", propagation), 0), left):
+    if not propagate_clues(
+        memory, square, rules_for(Search("brelaz-s", propagation), 0, 0, False, 1), left
+    ):
         return None
     cells = map(tuple, np.argwhere(left.any(axis=2)).tolist())
     return {cell: set(np.flatnonzero(left[cell]).tolist()) for cell in cells}

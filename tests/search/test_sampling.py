@@ -1,12 +1,16 @@
 """A run is a pure function of the seed, the square, the search and its index."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from qgpipe.errors import InputError
 from qgpipe.instances.generators import generate_cells
 from qgpipe.instances.square import Square
-from qgpipe.search.sampling import instance_keys, run_batch, sample
+from qgpipe.running.runner import Instances, run_all
+from qgpipe.running.sampling import sample
+from qgpipe.running.search_runner import SearchRunner
 from qgpipe.search.strategies import BEST_SEARCH, Search
 from qgpipe.status import Status
 from tests.search.squares import empty, punched, runs_of
@@ -23,12 +27,13 @@ from tests.search.squares import empty, punched, runs_of
 )
 def test_threads_chunks_and_order_change_nothing(name, order, holes):
     cells = generate_cells("balanced", order, order**2 - holes, 1, np.arange(6))
-    keys, search, runs = instance_keys(cells), Search.parse(name), np.arange(10)
-    whole = run_batch(cells, keys, search, runs, 30, seed=5)
-    threaded = run_batch(cells[::-1], keys[::-1], search, runs[::-1], 30, seed=5, threads=5)
-    timed = run_batch(cells, keys, search, runs[7:], 30, seed=5, timed=True)
+    instances, runs = Instances.of_squares(cells), np.arange(10)
+    runner = SearchRunner(Search.parse(name), 30)
+    whole = run_all(runner, instances, runs, seed=5)
+    threaded = run_all(runner, instances[::-1], runs[::-1], seed=5, threads=5)
+    timed = run_all(replace(runner, timed=True), instances, runs[7:], seed=5)
     assert len(np.unique(whole.cost)) > 3
-    for field in ("cost", "status"):
+    for field in ("backtracks", "status"):
         assert np.array_equal(getattr(threaded, field)[::-1, ::-1], getattr(whole, field))
         assert np.array_equal(getattr(timed, field), getattr(whole, field)[:, 7:])
 
@@ -45,9 +50,9 @@ def test_a_higher_cutoff_continues_the_same_run(name):
 def test_a_dead_end_before_the_first_choice_costs_one():
     square = np.array([[0, -1], [-1, 1]], np.int8)
     for name in ("brelaz-s", "brelaz-s+fixed:0", BEST_SEARCH.name):
-        outcomes = runs_of(square, name, [0, 1], [0, 5])
-        assert outcomes.status.tolist() == [[Status.CUTOFF, Status.UNSAT]]
-        assert outcomes.cost.tolist() == [[0, 1]]
+        outcomes = [runs_of(square, name, [0], cutoff) for cutoff in (0, 5)]
+        assert [each.status.item() for each in outcomes] == [Status.CUTOFF, Status.UNSAT]
+        assert [each.cost.item() for each in outcomes] == [0, 1]
 
 
 def test_seeds_and_strategies_have_unrelated_streams():

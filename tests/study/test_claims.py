@@ -5,10 +5,10 @@ import pytest
 from scipy.stats import binomtest
 
 import qgpipe
-from qgpipe.datasets.runs import RUNS
+from qgpipe.datasets.runs import runs_dataset
+from qgpipe.paper.claims.judging import judge
+from qgpipe.paper.claims.verdicts import over_instances
 from qgpipe.status import Status
-from qgpipe.study.claims.table import judge
-from qgpipe.study.claims.verdicts import over_instances
 from qgpipe.study.jobs.aggregating import aggregate_cells, aggregate_instances
 
 FOUR = ["brelaz-s", "brelaz-r", "r-brelaz-s", "r-brelaz-r"]
@@ -17,8 +17,10 @@ FOUR = ["brelaz-s", "brelaz-r", "r-brelaz-s", "r-brelaz-r"]
 def runs_of(cost, algorithms, status=Status.SAT, **coords):
     cost = np.asarray(cost)
     values = {"instance": np.arange(len(cost)), "algorithm": algorithms, "cost": cost, **coords}
+    if "fill" in coords:
+        values["cell"] = list(map(str, coords["fill"]))
     values |= {"run": np.arange(cost.shape[2]), "status": np.broadcast_to(status, cost.shape)}
-    return RUNS.build(values, unit="backtracks", counted=1)
+    return runs_dataset(values, unit="backtracks", counted=1)
 
 
 def geometric(mean):

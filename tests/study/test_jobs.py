@@ -1,17 +1,16 @@
-import io
-
 import numpy as np
 import pytest
 
 import qgpipe
-from qgpipe.analysis.predictions import predict_mix, predict_restarts
+from qgpipe.design.predictions import predict_mix, predict_restarts
 from qgpipe.errors import InputError
-from qgpipe.schedules import Schedule
-from qgpipe.search.sampling import run_batch
+from qgpipe.plans.schedules import Schedule
+from qgpipe.running.runner import run_all
+from qgpipe.running.search_runner import SearchRunner
+from qgpipe.running.trials import Trials
 from qgpipe.search.strategies import Search
-from qgpipe.study.jobs.instances import make_instances
-from qgpipe.study.jobs.practice import Trials
-from qgpipe.study.jobs.sampling import sample_chunk, squares_and_keys
+from qgpipe.study.jobs.chunk_sampling import sample_chunk
+from qgpipe.study.jobs.generating import instances_of, make_instances
 from qgpipe.study.jobs.timing import fit_time
 
 
@@ -23,7 +22,7 @@ def instances(order, clues, count, **selection):
 
 def costs(squares, start, stop):
     settings = {"search": "brelaz-r", "unit": "backtracks", "cutoff": 100, "seed": 0}
-    chunk = sample_chunk(squares, settings | {"start": start, "stop": stop}, 1, io.StringIO())
+    chunk = sample_chunk(squares, settings | {"start": start, "stop": stop}, 1)
     return chunk["cost"].values.tolist()
 
 
@@ -53,15 +52,15 @@ def test_a_selection_that_nothing_meets_names_the_remedy():
 
 
 def test_a_trial_costs_the_least_of_its_members_full_runs():
-    empty = instances(20, 0, 1)
-    members = [Search("brelaz-s"), Search("brelaz-r")]
-    observed = Trials([empty], {"trials": 400, "seed": 0}, 1).observe(members, 2000)
+    empty = instances_of(instances(20, 0, 1))
+    members = [SearchRunner(Search(name), 2000) for name in ("brelaz-s", "brelaz-r")]
+    observed = Trials([empty], 400, 0, 1).observe(members, 2000)
     runs = 2**62 + np.arange(800).reshape(2, 400)
     full = [
-        run_batch(*squares_and_keys(empty), search, own, 2000, seed=0).cost[0]
+        run_all(search, empty, own, seed=0).cost[0]
         for search, own in zip(members, runs, strict=True)
     ]
-    assert observed.mean == np.minimum(*full).mean()
+    assert observed.value == np.minimum(*full).mean()
 
 
 def test_predicted_means_fall_inside_the_observed_intervals_at_the_stated_rate():
@@ -76,10 +75,10 @@ def test_predicted_means_fall_inside_the_observed_intervals_at_the_stated_rate()
             predict_restarts(runs, "brelaz-s", Schedule.parse("luby:1"), 5),
         ),
     ]
-    trials = Trials([instances(12, 0, 1)], {"trials": 500, "seed": 0}, 1)
+    trials = Trials([instances_of(instances(12, 0, 1))], 500, 0, 1)
     for members, predicted in plans:
-        observed = [trials.observe(members, 5) for _ in range(200)]
-        inside = np.mean([each.low <= predicted.mean <= each.high for each in observed])
+        observed = [trials.observe(list(map(SearchRunner, members)), 5) for _ in range(200)]
+        inside = np.mean([each.low <= predicted.value <= each.high for each in observed])
         assert 0.95 - 3.3 * np.sqrt(0.95 * 0.05 / 200) < inside < 1
 
 

@@ -95,7 +95,7 @@ def test_every_dataset_describes_itself(small_study):
     for path in small_study.rglob("*.nc"):
         dataset = xr.load_dataset(path)
         kinds.add(dataset.attrs["qgpipe_kind"])
-        assert dataset.attrs["format_version"] == 1
+        assert dataset.attrs["format_version"] == 2
         assert dataset.attrs["parameters"] != "{}"
         for variable in dataset.variables.values():
             assert {"long_name", "units"} <= variable.attrs.keys()

@@ -6,7 +6,7 @@ import xarray as xr
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from qgpipe.datasets.runs import RUNS
+from qgpipe.datasets.runs import runs_dataset
 from qgpipe.errors import InputError
 from qgpipe.status import Status
 from qgpipe.tables.reading import describe_runs, read_runs
@@ -25,7 +25,7 @@ def dataset(instances=("i",), algorithms=("a",), unit="backtracks", counted=1, *
         "cost": np.broadcast_to([0, 10**15, 7, 0, 12], shape).copy(),
         "status": np.broadcast_to(np.arange(5), shape).copy(),
     }
-    return RUNS.build(values | coords, unit=unit, counted=counted)
+    return runs_dataset(values | coords, unit=unit, counted=counted)
 
 
 def assert_round_trip(runs, path):

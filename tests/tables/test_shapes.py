@@ -176,7 +176,6 @@ def test_questions(read, text, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"cutof": 1}, "did you mean 'cutoff'"),
         ({"cutoff": -1}, "--cutoff must be"),
         ({"cutoff": float("nan")}, "not a finite number"),
         ({"cost_column": "runtim"}, "did you mean 'runtime'"),

@@ -6,7 +6,7 @@ import pytest
 
 from qgpipe.errors import InputError
 from qgpipe.packaged import PACKAGE
-from qgpipe.study.plan import fingerprints
+from qgpipe.study.planning import fingerprints
 
 # For each part, the others whose change redoes its jobs too.
 ALSO_REDONE_BY = {
@@ -15,9 +15,9 @@ ALSO_REDONE_BY = {
     "search": ["generators", "formats"],
     "external": ["formats"],
     "gathering": ["search", "external"],
-    "tables": [],
+    "tables": ["analysis"],
     "analysis": ["gathering"],
-    "practice": ["search", "analysis"],
+    "practice": ["search", "analysis", "generators"],
     "plots": ["analysis"],
     "claims": ["analysis"],
     "report": ["analysis", "plots"],
@@ -26,7 +26,10 @@ ALSO_REDONE_BY = {
 # Modules that check, name or store, and so put no number into a result.
 INERT = {"__init__.py", "errors.py", "limits.py", "files.py", "wording.py", "config", "datasets"}
 # Only the log gets these words, and a chunk is drawn by just one of the two samplers.
-UNUSED = {"external": ("tables/words.py", "search/"), "search": ("external/",)}
+UNUSED = {
+    "external": ("search/", "running/search_", "study/jobs/generating"),
+    "search": ("solvers/", "running/program_"),
+}
 
 
 def imported_files(path):

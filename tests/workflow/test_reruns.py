@@ -47,9 +47,9 @@ def test_nothing_runs_after_a_comment_a_touch_and_a_move_of_both_folders(study, 
 @pytest.mark.parametrize(
     ("source", "expected"),
     [
-        ("qgpipe/plots/style.py", FIGURES),
+        ("qgpipe/present/plots/style.py", FIGURES),
         ("workflow/scripts/figure.py", FIGURES),
-        ("qgpipe/analysis/portfolios.py", ANALYSES | FIGURES),
+        ("qgpipe/design/portfolios.py", ANALYSES | FIGURES),
         ("qgpipe/search/primitives/bits.py", {"sample_chunk": 1, **AFTER_SAMPLING}),
     ],
 )

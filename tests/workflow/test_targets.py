@@ -9,7 +9,7 @@ from qgpipe.config.loading import load_config
 from qgpipe.errors import InputError
 from qgpipe.files import write_text
 from qgpipe.packaged import ROOT
-from qgpipe.study.plan.preflight import checked_study
+from qgpipe.study.planning.preflight import checked_study
 from tests.workflow.studies import EXPERIMENT, OUTSIDE, SOLVER, counts
 
 pytestmark = pytest.mark.reruns

@@ -35,7 +35,7 @@ rule draw_figure:
     params:
         command=FIGURE_STEP.command,
         digest=FIGURE_STEP.digest,
-        caption=lambda w: caption(study.figures[w.figure].kind, study.figures[w.figure].number),
+        caption=lambda w: study.figures[w.figure].caption,
     shell:
         "{params.command} {log:q}"
 

@@ -1,6 +1,6 @@
 from qgpipe.datasets.storage import load
 from qgpipe.files import write_text
-from qgpipe.study.claims.table import as_csv, as_markdown, judge
+from qgpipe.paper.claims.judging import as_csv, as_markdown, judge
 from qgpipe.study.jobs.job import current_job
 
 with current_job() as job:

@@ -1,4 +1,4 @@
-from qgpipe.datasets.instances import CHUNK
+from qgpipe.datasets.samples import CHUNK
 from qgpipe.datasets.storage import load, save
 from qgpipe.study.jobs.gathering import gather_runs, solver_warnings
 from qgpipe.study.jobs.job import current_job

@@ -1,8 +1,10 @@
 from qgpipe.datasets.storage import save
+from qgpipe.study.jobs.gathering import as_one_cell
 from qgpipe.study.jobs.job import current_job
-from qgpipe.tables.reading import describe_runs, read_runs
+from qgpipe.tables.options import TableOptions
+from qgpipe.tables.reading import describe_runs, read_quietly
 
 with current_job() as job:
-    runs = read_runs(job.settings["path"], **job.settings["options"])
+    runs = read_quietly(job.settings["path"], TableOptions(**job.settings["options"]))
     job.tell(describe_runs(runs))
-    save(runs, job.output["runs"])
+    save(as_one_cell(runs), job.output["runs"])

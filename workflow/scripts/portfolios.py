@@ -1,6 +1,6 @@
-from qgpipe.analysis.portfolios import portfolio
 from qgpipe.datasets.runs import RUNS
 from qgpipe.datasets.storage import load, save
+from qgpipe.design.portfolios import portfolio
 from qgpipe.study.jobs.aggregating import runs_of_cell
 from qgpipe.study.jobs.job import current_job
 

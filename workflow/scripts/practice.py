@@ -1,17 +1,19 @@
 from qgpipe.datasets.analyses import PORTFOLIOS, RESTARTS
-from qgpipe.datasets.instances import INSTANCES
 from qgpipe.datasets.runs import RUNS
+from qgpipe.datasets.samples import INSTANCES
 from qgpipe.datasets.storage import load, save
 from qgpipe.study.jobs.aggregating import runs_of_cell
 from qgpipe.study.jobs.job import current_job
-from qgpipe.study.jobs.practice import Trials, check_predictions
+from qgpipe.study.jobs.practice import check_predictions
 
 with current_job() as job:
     sets = [load(path, INSTANCES) for path in job.input["instances"]]
     practice = check_predictions(
+        sets,
         runs_of_cell(load(job.input["runs"], RUNS), job.settings["cell"]),
         load(job.input["portfolios"], PORTFOLIOS),
         load(job.input["restarts"], RESTARTS),
-        Trials(sets, job.settings, job.threads),
+        job.settings,
+        job.threads,
     )
     save(practice, job.output["practice"])

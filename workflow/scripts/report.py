@@ -1,6 +1,6 @@
 from qgpipe.files import write_text
 from qgpipe.study.jobs.job import current_job
-from qgpipe.study.report.page import render
+from qgpipe.study.jobs.reporting import report
 
 with current_job() as job:
-    write_text(job.output["page"], render(job.input, job.settings))
+    write_text(job.output["page"], report(job.input, job.settings))

@@ -1,6 +1,6 @@
-from qgpipe.analysis.restarts import restarts
 from qgpipe.datasets.runs import RUNS
 from qgpipe.datasets.storage import load, save
+from qgpipe.design.restarts import restarts
 from qgpipe.study.jobs.aggregating import runs_of_cell
 from qgpipe.study.jobs.job import current_job
 

@@ -1,4 +1,4 @@
-from qgpipe.datasets.instances import INSTANCES
+from qgpipe.datasets.samples import INSTANCES
 from qgpipe.datasets.storage import load, save
 from qgpipe.study.jobs.job import current_job
 from qgpipe.study.jobs.timing import time_runs

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from qgpipe.errors import InputError
-from qgpipe.instances.formats.grid import Grid, check_order, excerpt, position
+from qgpipe.instances.formats.entries import Entries, check_order, excerpt, position
 
 PROBLEM_LINE = re.compile(r"^[ \t]*p[ \t]+([a-z]+)[ \t]+([0-9]{1,18})\b.*", re.MULTILINE | re.I)
 _EDGE = re.compile(r"^[ \t]*e[ \t]+([0-9]{1,9}[ \t]+[0-9]{1,9})[ \t]*$", re.MULTILINE | re.I)
@@ -14,7 +14,7 @@ _COLOURS = re.compile(r"^[ \t]*f((?:[ \t]+[0-9]{1,9}){2,})[ \t]*$", re.MULTILINE
 _COMMENT = re.compile(r"^[ \t]*[c%#].*", re.MULTILINE | re.I)
 
 
-def read_colouring(text: str) -> Grid:
+def read_colouring(text: str) -> Entries:
     kind, vertices = PROBLEM_LINE.findall(text)[0]
     if kind.lower() not in ("edge", "edges", "col"):
         raise InputError(
@@ -30,7 +30,7 @@ def read_colouring(text: str) -> Grid:
         line = rest.count("\n", 0, stray.start()) + 1
         raise InputError(f"line {line}: {excerpt(stray[0])} is not a c, e or f line")
     _check_edges(_EDGE.findall(text), order)
-    return Grid(_clues(_COLOURS.findall(text), order), usual_first_symbol=1)
+    return Entries(_clues(_COLOURS.findall(text), order), usual_first_symbol=1)
 
 
 def _check_edges(edges: list[str], order: int) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import TypeVar
 
 from qgpipe.errors import InputError
-from qgpipe.instances.formats.grid import ORDER_NAMES, Grid, check_order, excerpt, whole
+from qgpipe.instances.formats.entries import ORDER_NAMES, Entries, check_order, excerpt, whole_entry
 
 Matrix = TypeVar("Matrix")
 
@@ -16,7 +16,7 @@ _ESSENCE_INDEX = re.compile(r";\s*int\s*\([^()]*\)")
 _INNER_LIST = re.compile(r"\[([^\[\]]*)\]")
 
 
-def read_minizinc(text: str) -> Grid:
+def read_minizinc(text: str) -> Entries:
     statements = (part.partition("=") for part in _MINIZINC_COMMENT.sub(" ", text).split(";"))
     values = [(name.split(":")[-1].strip(), value.strip()) for name, _, value in statements]
     order = _stated_order(values)
@@ -30,19 +30,19 @@ def read_minizinc(text: str) -> Grid:
         entries = _entries(body)
         width = order or max(1, round(len(entries) ** 0.5))
         rows = [entries[start : start + width] for start in range(0, len(entries), width)]
-    return Grid.parse(rows, order, usual_first_symbol=1)
+    return Entries.parse(rows, order, usual_first_symbol=1)
 
 
-def read_essence(text: str) -> Grid:
+def read_essence(text: str) -> Entries:
     _, *parts = _ESSENCE_LETTING.split(re.sub(r"\$.*", "", text))
     values = [(name, value.strip()) for name, value in zip(parts[::2], parts[1::2], strict=True)]
     order = _stated_order(values)
     value = _only([(name, value) for name, value in values if value.startswith("[")])
     rows = _nested_rows(_bracketed(_ESSENCE_INDEX.sub("", value)))
-    return Grid.parse(rows, order, usual_first_symbol=1)
+    return Entries.parse(rows, order, usual_first_symbol=1)
 
 
-def read_json(text: str) -> Grid:
+def read_json(text: str) -> Entries:
     text = re.sub(r"^[ \t]*//.*", "", text, flags=re.MULTILINE)
     try:
         # Objects stay tuples of pairs, so that a repeated key cannot hide its first value.
@@ -69,14 +69,14 @@ def read_json(text: str) -> Grid:
     for index, row in enumerate(rows):
         if not isinstance(row, list):
             raise InputError(f"row {index + 1} is not a list")
-    return Grid.parse([[str(entry).strip() for entry in row] for row in rows], order)
+    return Entries.parse([[str(entry).strip() for entry in row] for row in rows], order)
 
 
 def _stated_order(values: Iterable[tuple[str, str]]) -> int | None:
     orders = set()
     for name, value in values:
         if name.lower() in ORDER_NAMES:
-            order = whole(value.strip())
+            order = whole_entry(value.strip())
             if order is None:
                 raise InputError(f"{name} should be the order, but it is {excerpt(value)}")
             check_order(order)

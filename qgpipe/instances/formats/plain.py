@@ -5,13 +5,13 @@ import re
 from dataclasses import replace
 
 from qgpipe.errors import InputError
-from qgpipe.instances.formats.grid import (
+from qgpipe.instances.formats.entries import (
     HOLE_MARKS,
     ORDER_NAMES,
-    Grid,
+    Entries,
     check_order,
     is_entry,
-    whole,
+    whole_entry,
 )
 from qgpipe.limits import MAX_ORDER
 
@@ -26,7 +26,7 @@ _MAX_LINES = 4 * MAX_ORDER  # leaves room for titles and padding
 _MAX_WIDTH = 100 * MAX_ORDER
 
 
-def read_plain(text: str) -> Grid:
+def read_plain(text: str) -> Entries:
     lines = [line for line in _COMMENT.sub("", text).split("\n") if line.strip(" ")]
     if any(len(line) > _MAX_WIDTH for line in lines):
         raise InputError(f"a line is too long for a row; the order must be at most {MAX_ORDER}")
@@ -37,7 +37,7 @@ def read_plain(text: str) -> Grid:
     if order is None and _starts_with_order(rows):
         order, rows = len(rows) - 1, rows[1:]
     trimmed = _without_padding(rows, order)
-    grid = Grid.parse(_without_labels(trimmed, order), order, 0 if is_pls else None)
+    grid = Entries.parse(_without_labels(trimmed, order), order, 0 if is_pls else None)
     if order is None and trimmed != rows and not _marks_holes(rows):
         return replace(
             grid,
@@ -53,7 +53,7 @@ def _words(line: str) -> list[str]:
 
 def _is_title(line: str) -> bool:
     """Prose or column names, as opposed to a row with a typing error."""
-    if any(whole(cell.strip(' "')) is not None for cell in re.split(r"[,;|\t]", line)):
+    if any(whole_entry(cell.strip(' "')) is not None for cell in re.split(r"[,;|\t]", line)):
         return False
     words = _words(line)
     strange = sum(not is_entry(word) for word in words)
@@ -67,10 +67,10 @@ def _split_heading(lines: list[str]) -> tuple[int | None, bool, list[str]]:
         words, below = _words(line), len(lines) - index - 1
         is_bare = order is None and below and _BARE_ORDER.fullmatch(line)
         is_shape = order is None and below > 1 and words == [str(below)] * 2
-        if len(words) == 2 and words[0] in ORDER_NAMES and whole(words[1]) is not None:
-            order, is_pls = whole(words[1]), words[0] == "order"
+        if len(words) == 2 and words[0] in ORDER_NAMES and whole_entry(words[1]) is not None:
+            order, is_pls = whole_entry(words[1]), words[0] == "order"
         elif (is_bare and not _is_unspaced(lines[index:])) or is_shape:
-            order = whole(words[0])
+            order = whole_entry(words[0])
         elif not words:
             continue  # a row of holes, unless more of the heading follows
         elif not _is_title(line):
@@ -119,13 +119,15 @@ def _starts_with_order(rows: Rows) -> bool:
     """A spreadsheet pads the line of the order with empty cells, like any row."""
     if len(rows) < 2 or any(rows[0][1:]):
         return False
-    return whole(rows[0][0]) == len(rows) - 1 == len(rows[1])
+    return whole_entry(rows[0][0]) == len(rows) - 1 == len(rows[1])
 
 
 def _marks_holes(rows: Rows) -> bool:
     """Whether holes have a mark of their own, so that an empty cell need not be one."""
     return any(
-        (cell and cell.lower() in HOLE_MARKS) or whole(cell) == -1 for row in rows for cell in row
+        (cell and cell.lower() in HOLE_MARKS) or whole_entry(cell) == -1
+        for row in rows
+        for cell in row
     ) or any(row.count("0") > 1 for row in rows)
 
 

@@ -1,12 +1,12 @@
 """Working out whether a file counts its symbols from 0 or from 1."""
 
 from qgpipe.errors import InputError
-from qgpipe.instances.formats.grid import Grid, position
+from qgpipe.instances.formats.entries import Entries, position
 
 _EITHER = "give --first-symbol 0 or --first-symbol 1"
 
 
-def infer_first_symbol(grid: Grid) -> tuple[int, str | None]:
+def infer_first_symbol(grid: Entries) -> tuple[int, str | None]:
     """The first symbol, and a remark for the user if it is only the likelier of two readings."""
     order, usual = len(grid.rows), grid.usual_first_symbol
     zeros, tops, minus_ones = grid.find(0), grid.find(order), grid.find(-1)
@@ -34,7 +34,7 @@ def infer_first_symbol(grid: Grid) -> tuple[int, str | None]:
 
 
 def _role_of_zero(
-    grid: Grid, zeros: list[tuple[int, int]], tops: list[tuple[int, int]], *, marks_holes: bool
+    grid: Entries, zeros: list[tuple[int, int]], tops: list[tuple[int, int]], *, marks_holes: bool
 ) -> int:
     """0 if zero is a symbol, 1 if it is a hole."""
     order, usual = len(grid.rows), grid.usual_first_symbol

@@ -9,32 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qgpipe.jit import compiled, inlined
+from qgpipe.splitmix import GAMMA, scramble, scramble_all
 
 Stream = NDArray[np.uint64]
-
-_STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
 
 def stream_starts(label: str, indices: NDArray[np.int64]) -> NDArray[np.uint64]:
     """The first state of each instance's stream. Other labels give unrelated streams."""
     family = int.from_bytes(hashlib.blake2b(label.encode(), digest_size=8).digest(), "little")
-    return _scramble(indices.astype(np.uint64) * _STRIDE + np.uint64(family))
-
-
-def _scramble(word: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return word ^ (word >> np.uint64(31))
-
-
-_scramble_word = inlined(_scramble)
+    return scramble_all(indices.astype(np.uint64) * GAMMA + np.uint64(family))
 
 
 @inlined
 def below(stream: Stream, bound: int) -> int:
     """A uniform integer from 0 to bound - 1."""
-    stream[0] += _STRIDE
-    fraction = _scramble_word(stream[0]) >> np.uint64(16)
+    stream[0] += GAMMA
+    fraction = scramble(stream[0]) >> np.uint64(16)
     return int(np.int64((fraction * np.uint64(bound)) >> np.uint64(48)))
 
 

@@ -6,8 +6,8 @@ vector instructions with no loop over cells, and so is the choice of a cell.
 
 from typing import Any
 
-from qgpipe.search.board.branching import choose_cell, choose_symbol
-from qgpipe.search.board.loading import load, shrink
+from qgpipe.search.board.board_branching import choose_cell, choose_symbol
+from qgpipe.search.board.board_loading import load, shrink
 from qgpipe.search.board.placing import (
     decide,
     domain,

@@ -6,7 +6,7 @@ from numba import types
 
 from qgpipe.jit import inlined
 from qgpipe.search.primitives.bits import Bits, first, nothing, only
-from qgpipe.search.primitives.layout import State, Struct, Table
+from qgpipe.search.primitives.structs import State, Struct, Table
 from qgpipe.search.primitives.tallies import (
     Tally,
     at_zero,

@@ -12,7 +12,7 @@ from numba import types
 from qgpipe.jit import inlined
 from qgpipe.search.cube.candidates import COLUMNS, ROWS, SYMBOLS
 from qgpipe.search.primitives.bits import count
-from qgpipe.search.primitives.layout import State, Struct, Table
+from qgpipe.search.primitives.structs import State, Struct, Table
 
 _MAX_CANDIDATES = 1 << 14  # with more, a choice is too free to be worth the time
 _SWEEPS = 3  # for each choice point, starting from the messages of the one before

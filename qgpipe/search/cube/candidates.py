@@ -15,7 +15,7 @@ from numba import types
 
 from qgpipe.jit import inlined
 from qgpipe.search.primitives.bits import Bits, count, first, first_few, nothing, only
-from qgpipe.search.primitives.layout import State, Struct, Table
+from qgpipe.search.primitives.structs import State, Struct, Table
 from qgpipe.search.strategies import Propagation
 
 ROWS, COLUMNS, SYMBOLS = range(3)

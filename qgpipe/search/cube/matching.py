@@ -11,7 +11,7 @@ from numba import types
 from qgpipe.jit import inlined
 from qgpipe.search.cube.candidates import remove, to_candidate
 from qgpipe.search.primitives.bits import Bits, first, nothing, only
-from qgpipe.search.primitives.layout import State, Table
+from qgpipe.search.primitives.structs import State, Table
 
 
 def fields(order: int) -> dict[str, Any]:

@@ -3,14 +3,15 @@
 import json
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from qgpipe.analysis.distributions import cost_grid, distributions
+from qgpipe.datasets.cell_names import WHOLE
+from qgpipe.datasets.experiments import CELLS
 from qgpipe.datasets.runs import proofs
-from qgpipe.datasets.study import CELLS
+from qgpipe.statistics.distributions import cost_grid, distributions
 from qgpipe.study.jobs.gathering import solver_warnings
-from qgpipe.study.plan.cells import WHOLE, cell_name
 from qgpipe.tables.reading import describe_runs
 
 _MOST_POINTS, _FEWEST_POINTS = 2000, 200
@@ -21,16 +22,11 @@ Members = dict[str, NDArray[np.intp]]
 
 def _cells(runs: xr.Dataset) -> Members:
     """The positions of each cell's instances."""
-    if "order" not in runs.coords:
-        return {WHOLE: np.arange(runs.sizes["instance"])}
-    order, fill = runs["order"].values, runs["fill"].values
-    starts = np.flatnonzero((np.diff(order) != 0) | (np.diff(fill) != 0)) + 1
-    groups = np.split(np.arange(len(order)), starts)
-    return {cell_name(order[group[0]], fill[group[0]]): group for group in groups}
+    return pd.Series(runs["cell"].values).groupby(runs["cell"].values, sort=False).indices
 
 
 def runs_of_cell(runs: xr.Dataset, cell: str) -> xr.Dataset:
-    return runs.isel(instance=_cells(runs)[cell])
+    return runs.isel(instance=runs["cell"].values == cell)
 
 
 def aggregate_cells(runs: xr.Dataset) -> xr.Dataset:
@@ -48,11 +44,12 @@ def _aggregate(runs: xr.Dataset, members: Members) -> xr.Dataset:
     parts = [distributions(runs.isel(instance=group), costs=grid) for group in members.values()]
     sat, unsat = (proven.values for proven in proofs(runs))
     answers = {"proven_sat": sat, "proven_unsat": unsat, "open": ~(sat | unsat)}
+    is_grid = WHOLE not in runs["cell"].values
     first = [group[0] for group in members.values()]
     return CELLS.build(
         {
             "cell": list(members),
-            **{name: runs[name].values[first] for name in ("order", "fill") if name in runs.coords},
+            **{name: runs[name].values[first] for name in ("order", "fill") if is_grid},
             **{str(name): coord.values for name, coord in parts[0].coords.items()},
             **{str(name): [part[name].values for part in parts] for name in parts[0].data_vars},
             **{

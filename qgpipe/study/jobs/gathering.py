@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from qgpipe.datasets.runs import RUNS, contradictions
+from qgpipe.datasets.cell_names import WHOLE, cell_name
+from qgpipe.datasets.runs import contradictions, runs_dataset
 from qgpipe.errors import InputError
-from qgpipe.external.checks import seed_warnings
-from qgpipe.external.command import Command
+from qgpipe.solvers.command import Command
+from qgpipe.solvers.diagnostics import seed_warnings
 from qgpipe.status import Status
-from qgpipe.study.plan.cells import cell_name
 
 
 def gather_runs(chunks: Iterable[xr.Dataset], settings: dict[str, Any]) -> xr.Dataset:
@@ -34,17 +34,18 @@ def gather_runs(chunks: Iterable[xr.Dataset], settings: dict[str, Any]) -> xr.Da
     if (status == Status.ABSENT).any():
         raise InputError("a chunk holds other runs than its name says; delete the samples folder")
     coords = {name: np.concatenate([each[name] for each in described]) for name in described[0]}
-    return RUNS.build(
+    return runs_dataset(
         {
             **coords,
             "algorithm": settings["algorithms"],
+            "limit": settings["limits"],
             "run": np.arange(settings["runs"]),
             "cost": cost,
             "status": status,
         },
         unit=settings["unit"],
         parameters={key: value for key, value in settings.items() if key != "places"},
-        counted=int(counted),
+        counted=counted,
     )
 
 
@@ -61,6 +62,13 @@ def _describe(instances: dict[str, Any]) -> dict[str, Any]:
     order, fills, count = instances["order"], instances["fills"], instances["count"]
     return {
         "instance": [f"{cell_name(order, fill)}-{i}" for fill in fills for i in range(count)],
+        "cell": np.repeat([cell_name(order, fill) for fill in fills], count),
         "order": np.full(len(fills) * count, order),
         "fill": np.repeat(fills, count),
     }
+
+
+def as_one_cell(runs: xr.Dataset) -> xr.Dataset:
+    """A user's runs are analysed together, whatever squares or study they come from."""
+    cell = runs["cell"].copy(data=np.full(runs.sizes["instance"], WHOLE))
+    return runs.assign_coords(cell=cell)

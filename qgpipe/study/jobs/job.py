@@ -2,6 +2,7 @@
 
 import glob
 import json
+import logging
 import signal
 import sys
 import time
@@ -15,7 +16,7 @@ from typing import Any, TextIO
 from qgpipe import __version__
 from qgpipe.errors import InputError
 from qgpipe.files import write_text
-from qgpipe.study.plan import fingerprints
+from qgpipe.study.planning import fingerprints
 
 _EXPECTED = (InputError, OSError, MemoryError)
 
@@ -63,6 +64,8 @@ def _logging(path: Path) -> Iterator[TextIO]:
     """The log, whose last line says how the job ended."""
     started = time.monotonic()
     log = path.open("w", encoding="utf-8", errors="backslashreplace", buffering=1)
+    logging.getLogger("qgpipe.solvers").addHandler(logging.StreamHandler(log))
+    logging.getLogger("qgpipe.solvers").setLevel(logging.INFO)
     try:
         yield log
         print(f"done in {time.monotonic() - started:.2f} s", file=log)

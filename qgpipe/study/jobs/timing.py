@@ -6,10 +6,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from qgpipe.datasets.study import TIMING
-from qgpipe.search.sampling import run_batch
+from qgpipe.datasets.experiments import TIMING
+from qgpipe.running.runner import run_all
+from qgpipe.running.search_runner import SearchRunner
 from qgpipe.search.strategies import Search
-from qgpipe.study.jobs.sampling import squares_and_keys
+from qgpipe.study.jobs.generating import instances_of
 
 _RUNS = np.arange(2000)
 _HIGHEST_CUTOFF = 10_000
@@ -17,15 +18,13 @@ _HIGHEST_CUTOFF = 10_000
 
 def time_runs(instances: xr.Dataset, settings: dict[str, Any]) -> xr.Dataset:
     """Time each search on the first instance."""
-    squares, keys = squares_and_keys(instances.isel(instance=[0]))
-    cutoff = min(settings["cutoff"], _HIGHEST_CUTOFF)
+    first, cutoff = instances_of(instances)[:1], min(settings["cutoff"], _HIGHEST_CUTOFF)
     rows = []
     for search in map(Search.parse, settings["searches"]):
-        outcomes = run_batch(
-            squares, keys, search, _RUNS, cutoff, seed=settings["seed"], timed=True
-        )
-        assert outcomes.seconds is not None
-        rows.append(fit_time(outcomes.cost[0], outcomes.seconds[0]))
+        runner = SearchRunner(search, cutoff, timed=True)
+        seconds, _, backtracks, _ = run_all(runner, first, _RUNS, seed=settings["seed"])
+        assert backtracks is not None
+        rows.append(fit_time(backtracks[0], seconds[0]))
     values = {key: [row[key] for row in rows] for key in rows[0]}
     return TIMING.build(
         {"algorithm": settings["searches"], "run": _RUNS, **values}, parameters=settings

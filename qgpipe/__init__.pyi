@@ -1,0 +1,23 @@
+from .design.portfolios import portfolio as portfolio
+from .design.restarts import restarts as restarts
+from .errors import InputError as InputError
+from .instances.formats import read_square as read_square
+from .instances.formats import write_square as write_square
+from .instances.generators import generate as generate
+from .instances.square import Square as Square
+from .packaged import SNAKEFILE as SNAKEFILE
+from .present.plots.frontier_plot import plot_frontier as plot_frontier
+from .present.plots.horizons_plot import plot_horizons as plot_horizons
+from .present.plots.profile_plots import plot_profile as plot_profile
+from .present.plots.profile_plots import plot_tails as plot_tails
+from .present.plots.restarts_plot import plot_restarts as plot_restarts
+from .running.sampling import sample as sample
+from .running.solving import Result as Result
+from .running.solving import solve as solve
+from .statistics.distributions import distributions as distributions
+from .study.launch import init as init
+from .study.launch import run as run
+from .tables.reading import read_runs as read_runs
+from .tables.writing import write_runs as write_runs
+
+__version__: str

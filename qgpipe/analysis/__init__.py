@@ -1,1 +1,0 @@
-"""Statistics of run costs. Knows nothing of Latin squares."""

@@ -1,0 +1,31 @@
+"""Choosing a few of many values."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def evenly(values: Array, most: int) -> Array:
+    """At most that many of the values, evenly spread from the first to the last."""
+    return values[np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int)]
+
+
+def thin(costs: Array, points: int) -> Array:
+    """At most `points` of the ascending costs: the first ones, then some of every scale."""
+    if len(costs) <= points:
+        return costs
+    last, share = len(costs) - 1, points // 5
+    by_size = np.geomspace(costs[costs > 0][0], costs[-1], share)
+    index = np.concatenate(
+        [
+            np.arange(share),
+            np.geomspace(share, last, share),
+            np.linspace(0, last, share),
+            last + 1 - np.geomspace(1, last, share),
+            np.searchsorted(costs, by_size).clip(max=last),
+        ]
+    )
+    return costs[np.unique(index.round().astype(int))]

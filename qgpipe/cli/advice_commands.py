@@ -1,0 +1,188 @@
+"""The commands that advise: `portfolio` and `restarts`."""
+
+import json
+import os
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from qgpipe.cli.common import Json, note, number_option, whole_option
+from qgpipe.cli.runs_argument import Runs, read_chosen, with_table_options
+from qgpipe.errors import InputError, choice
+from qgpipe.files import check_writable
+from qgpipe.quantities import parse_whole
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+app = typer.Typer()
+
+MOST_COMPARED = 6  # algorithms that are compared pair by pair
+
+Algorithms = Annotated[
+    str | None, typer.Option(metavar="A,B", help="The algorithms to use, or a mix. [default: all]")
+]
+Horizon = Annotated[
+    float | None, number_option("Cap costs here. [default: as far as all algorithms are known]")
+]
+Overhead = Annotated[float, number_option("The cost of starting an attempt.")]
+Confidence = Annotated[float, number_option("The level of every interval.")]
+Resamples = Annotated[int, whole_option("Bootstrap resamples.")]
+Seed = Annotated[int, whole_option("The seed of the bootstrap.")]
+Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a .png, .pdf or .svg.")]
+
+
+@app.command()
+@with_table_options
+def portfolio(
+    paths: Runs,
+    processors: Annotated[str, typer.Option(metavar="P[,P]", help="Numbers of processors.")],
+    algorithms: Algorithms = None,
+    horizon: Horizon = None,
+    penalty: Annotated[float, number_option("An unsolved run costs X horizons (PAR-k).")] = 1,
+    deadline: Annotated[float | None, number_option("Add the chance of finishing by X.")] = None,
+    restarts: Annotated[
+        str | None,
+        typer.Option(metavar="S[,S]", help="Add restarted members: best, luby:10 or NAME@fixed:5."),
+    ] = None,
+    overhead: Overhead = 0,
+    interleave: Annotated[int, whole_option("Runs that take turns on each processor.")] = 1,
+    time_slice: Annotated[
+        float | None, number_option("The length of a turn. [default: infinitely short]")
+    ] = None,
+    confidence: Confidence = 0.95,
+    resamples: Resamples = 500,
+    seed: Seed = 0,
+    as_json: Json = False,
+    plot: Plot = None,
+    plot_kind: Annotated[
+        str, typer.Option(metavar="KIND", help="frontier, horizons, profile or tails.")
+    ] = "frontier",
+    **table: Any,
+) -> None:
+    """Recommend which algorithms to run side by side on P processors."""
+    try:
+        sizes = [parse_whole(size) for size in _split(processors)]
+    except InputError as error:
+        raise InputError(f"--processors: {error}") from None
+    _use_one_thread()
+    kind = _check_plot(plot, plot_kind, ("frontier", "horizons", "profile", "tails"))
+    from qgpipe.design import portfolios
+    from qgpipe.present.as_json import portfolio_json
+    from qgpipe.present.as_text import portfolio_text
+
+    runs = read_chosen(paths, algorithms, table)
+    result = portfolios.portfolio(
+        runs,
+        sizes,
+        algorithms=algorithms,
+        horizon=horizon,
+        penalty=penalty,
+        deadline=deadline,
+        restarted=_split(restarts),
+        overhead=overhead,
+        interleave=interleave,
+        time_slice=time_slice,
+        confidence=confidence,
+        resamples=resamples,
+        seed=seed,
+    )
+    profiles = _answer(runs, result, portfolio_json if as_json else portfolio_text)
+    _draw(plot, kind, result, profiles, paths[0])
+
+
+@app.command()
+@with_table_options
+def restarts(
+    paths: Runs,
+    algorithms: Algorithms = None,
+    overhead: Overhead = 0,
+    horizon: Horizon = None,
+    schedule: Annotated[
+        str | None,
+        typer.Option(metavar="S[,S]", help="Also evaluate fixed:C, luby:U or geometric:C:GROWTH."),
+    ] = None,
+    confidence: Confidence = 0.95,
+    resamples: Resamples = 500,
+    seed: Seed = 0,
+    as_json: Json = False,
+    plot: Plot = None,
+    plot_kind: Annotated[
+        str, typer.Option(metavar="KIND", help="restarts, profile or tails.")
+    ] = "restarts",
+    **table: Any,
+) -> None:
+    """Recommend whether and when to restart each algorithm."""
+    _use_one_thread()
+    kind = _check_plot(plot, plot_kind, ("restarts", "profile", "tails"))
+    from qgpipe.design.restarts import restarts as design_restarts
+    from qgpipe.present.as_json import restarts_json
+    from qgpipe.present.as_text import restarts_text
+
+    runs = read_chosen(paths, algorithms, table)
+    result = design_restarts(
+        runs,
+        algorithms=algorithms,
+        overhead=overhead,
+        horizon=horizon,
+        schedules=_split(schedule),
+        confidence=confidence,
+        resamples=resamples,
+        seed=seed,
+    )
+    profiles = _answer(runs, result, restarts_json if as_json else restarts_text)
+    _draw(plot, kind, result, profiles, paths[0])
+
+
+def _use_one_thread() -> None:
+    """Before numpy loads: on small matrices more threads only spin, badly so on busy cores."""
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+def _split(text: str | None) -> list[str]:
+    return [part.strip() for part in (text or "").split(",") if part.strip()]
+
+
+def _check_plot(plot: Path | None, kind: str, kinds: tuple[str, ...]) -> str:
+    kind = choice("kind of plot", kind, kinds)
+    if plot is not None:
+        from qgpipe.present.plots.style import figure_format
+
+        figure_format(plot)
+        check_writable(plot)
+    elif kind != kinds[0]:
+        raise InputError("--plot-kind needs --plot FILE")
+    return kind
+
+
+def _answer(runs: "xr.Dataset", result: "xr.Dataset", spell: Callable[..., Any]) -> "xr.Dataset":
+    """Print the result beside the distributions of the runs, and return those."""
+    from qgpipe.present.spelling import exact
+    from qgpipe.statistics.distributions import distributions
+
+    note(f"  horizon {exact(result.attrs['horizon'])} {result['mean'].attrs['units']}")
+    pairs = runs.sizes["algorithm"] <= MOST_COMPARED
+    profiles = distributions(runs, confidence=result.attrs["confidence"], pairs=pairs)
+    output = spell(result, profiles)
+    print(output if isinstance(output, str) else json.dumps(output, allow_nan=False))
+    return profiles
+
+
+def _draw(
+    plot: Path | None, kind: str, result: "xr.Dataset", profiles: "xr.Dataset", path: Path
+) -> None:
+    if plot is None:
+        return
+    from qgpipe.present.plots import PLOTS
+    from qgpipe.present.plots.style import save_figure
+
+    shown = profiles if kind in ("profile", "tails") else result
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph .* missing")
+        save_figure(PLOTS[kind](shown, title=path.resolve().name), plot)
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        note(f"note: in the plot: {message}")
+    note(f"wrote {plot}")

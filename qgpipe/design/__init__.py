@@ -1,0 +1,1 @@
+"""Mixes, restarts and their objectives, in numbers only."""

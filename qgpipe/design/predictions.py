@@ -1,0 +1,62 @@
+"""What one mix or one restart schedule will cost, to be checked by running it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from qgpipe.datasets.lookups import Estimate
+from qgpipe.datasets.runs import algorithm_names
+from qgpipe.design.attempts import Attempts
+from qgpipe.design.evaluation import Evaluation
+from qgpipe.design.lineup import Lineup
+from qgpipe.plans.members import parse_mix
+from qgpipe.plans.schedules import Schedule
+from qgpipe.quantities import check_range, parse_number
+from qgpipe.statistics.bootstrap import RESAMPLES, Bootstrap
+from qgpipe.statistics.population import Population
+
+
+def predict_mix(
+    runs: xr.Dataset,
+    counts: Mapping[str, int],
+    horizon: float,
+    *,
+    confidence: float = 0.95,
+    resamples: int = RESAMPLES,
+    seed: int = 0,
+) -> Estimate:
+    """E[min(cost, horizon)] of so many copies of each algorithm, or of "NAME@SCHEDULE"."""
+    used = {member: n for member, n in parse_mix(counts, algorithm_names(runs)) if n}
+    members = list(used)
+    population = Population.of(runs, [member.algorithm for member in members])
+    horizon = population.horizon(horizon)
+    marks = [horizon, *(member.schedule.base for member in members if member.schedule)]
+    bootstrap = Bootstrap(population, confidence, resamples, seed, marks)
+    lineup = Lineup(members, Attempts(population.counted, 0.0, horizon))
+    evaluation = Evaluation(lineup, bootstrap, np.array([horizon]), penalty=1)
+    mean = evaluation.moments(np.array([list(used.values())], float))[0][0]
+    return Estimate(*map(float, bootstrap.interval(mean + evaluation.products.origin)))
+
+
+def predict_restarts(
+    runs: xr.Dataset,
+    algorithm: str,
+    schedule: Schedule,
+    horizon: float,
+    *,
+    overhead: float = 0,
+    confidence: float = 0.95,
+    resamples: int = RESAMPLES,
+    seed: int = 0,
+) -> Estimate:
+    """E[min(total cost, horizon)] of an algorithm restarted on a schedule."""
+    check_range("the overhead", parse_number(overhead), 0)
+    check_range("the horizon", parse_number(horizon), 0)
+    population = Population.of(runs, [algorithm])
+    longest = min(schedule.base, horizon) if schedule.kind == "fixed" else horizon
+    attempts = Attempts(population.counted, overhead, population.horizon(longest))
+    attempts.check(schedule)
+    bootstrap = Bootstrap(population, confidence, resamples, seed, [schedule.base, longest])
+    mean = bootstrap.means(lambda curves: attempts.total(curves[algorithm], schedule, horizon).mean)
+    return Estimate(*map(float, bootstrap.interval(mean)))

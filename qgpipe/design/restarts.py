@@ -1,0 +1,243 @@
+"""Restart design: the expected cost of fixed, Luby and geometric schedules, and the best ones."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context, Decimal
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from qgpipe.arrays import Array, thin
+from qgpipe.datasets.analyses import RESTARTS
+from qgpipe.datasets.runs import algorithm_names
+from qgpipe.design.attempts import Attempts
+from qgpipe.errors import InputError
+from qgpipe.limits import MAX_CUTOFF
+from qgpipe.plans.members import Member, listed, parse_members, parse_restarts
+from qgpipe.plans.schedules import KINDS, Schedule
+from qgpipe.quantities import check_range, parse_number
+from qgpipe.statistics.bands import critical_value
+from qgpipe.statistics.bootstrap import RESAMPLES, Bootstrap, ratio
+from qgpipe.statistics.population import Population
+from qgpipe.statistics.survival import Curve
+
+NO_RESTARTS = "none"
+CUTOFFS = 200  # fixed cutoffs tried for each algorithm
+BASES = 15  # first cutoffs tried for a growing schedule
+GROWTHS = (1.2, 1.5, 2.0)
+
+
+def restarts(
+    runs: xr.Dataset,
+    *,
+    algorithms: str | Sequence[str] | None = None,
+    overhead: float = 0,
+    horizon: float | None = None,
+    schedules: str | Sequence[str] = (),
+    confidence: float = 0.95,
+    resamples: int = RESAMPLES,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Find whether and when to restart each algorithm.
+
+    Parameters
+    ----------
+    runs
+        As `sample` or `read_runs` gives them.
+    algorithms
+        The algorithms to use, by default all: names, or a mix that was advised.
+    overhead
+        The cost of starting an attempt, the first included.
+    horizon
+        No attempt runs past it; by default as far as every algorithm is known.
+    schedules
+        Such as "luby:10", to evaluate beside the best of each kind.
+    confidence, resamples, seed
+        The level of the intervals, and the size and seed of their bootstrap, which also weighs
+        the cutoffs by how well they are known.
+
+    Returns
+    -------
+    By algorithm: the `expected` cost of each fixed cutoff, the best `schedule` of each `policy`
+    with its `mean` and `speedup`, and the `recommended` policy.
+
+    Examples
+    --------
+    >>> import qgpipe
+    >>> runs = qgpipe.sample(qgpipe.generate(20, 0), "brelaz-s", 5000, cutoff=1000)
+    >>> qgpipe.restarts(runs)["best_cutoff"].item() <= 2
+    True
+    """
+    check_range("the overhead", overhead := parse_number(overhead), 0, MAX_CUTOFF)
+    known = algorithm_names(runs)
+    chosen = list(map(Member, known)) if algorithms is None else parse_members(algorithms, known)
+    population = Population.of(runs, [member.algorithm for member in chosen])
+    horizon = population.horizon(horizon)
+    attempts = Attempts(population.counted, overhead, horizon)
+    if attempts.length(np.array(horizon)) == 0:
+        raise InputError("the horizon is 0, so there is no cutoff to choose; run for longer")
+    chosen += parse_restarts(listed(schedules), known)
+    given = list(dict.fromkeys(member.schedule for member in chosen if member.schedule))
+    for schedule in given:
+        attempts.check(schedule)
+        if schedule.base > horizon:
+            raise InputError(
+                f"a schedule must start within the horizon, {horizon:,.12g}, "
+                f"not at {schedule.base:,.12g}"
+            )
+    own = {name: _cutoffs(t.finishing_costs, attempts) for name, t in population.run_counts.items()}
+    grid = np.unique(np.concatenate(list(own.values())))
+    # An instance that is never solved makes every expected cost infinite; then cap them.
+    capped = population.instances > 1 and any(
+        (counts.curve.at([horizon]) == 1).any() for counts in population.run_counts.values()
+    )
+    found = []
+    for name, cutoffs in own.items():
+        marks = [*cutoffs, *(schedule.base for schedule in given)]
+        bootstrap = Bootstrap(population.only(name), confidence, resamples, seed, marks)
+        restarting = _Restarting(name, attempts, bootstrap, horizon if capped else np.inf)
+        found.append(restarting.values(cutoffs, grid, given))
+    settings: dict[str, Any] = {
+        "horizon": horizon,
+        "overhead": overhead,
+        "confidence": confidence,
+        "resamples": int(resamples),
+    }
+    return RESTARTS.build(
+        {
+            "algorithm": list(own),
+            "cutoff": grid,
+            "policy": [NO_RESTARTS, *KINDS, *map(str, given)],
+            **{key: [values[key] for values in found] for key in found[0]},
+        },
+        unit=population.unit,
+        parameters={**settings, "seed": int(seed)},
+        instances=population.instances,
+        bottleneck=population.bottleneck(horizon),
+        capped=int(capped),
+        best_algorithm=list(own)[int(np.argmin([_advised_cost(each, capped) for each in found]))],
+        **settings,
+    )
+
+
+def _advised_cost(values: Mapping[str, Any], capped: bool) -> float:
+    """What an algorithm costs under its recommended policy."""
+    policy = [NO_RESTARTS, *KINDS].index(values["recommended"])
+    # Without restarts a mean is only a lower bound; rank it as if restarted at the horizon.
+    is_bound = values["recommended"] == NO_RESTARTS and not capped
+    return float(ratio(values["mean"][policy], 1 - values["unsolved"][policy] * is_bound))
+
+
+def _cutoffs(finishing_costs: Array, attempts: Attempts) -> Array:
+    """The best cutoff is a cost at which some run finished: waiting longer only wastes."""
+    costs = np.unique(attempts.allowed(np.append(finishing_costs, attempts.longest)))
+    chosen = thin(costs[attempts.length(costs) > 0], CUTOFFS).tolist()
+    if attempts.counted:
+        return np.array(chosen)
+    typable = Context(prec=6, rounding=ROUND_CEILING)
+    return np.unique(
+        attempts.allowed(np.array([typable.plus(Decimal(str(c))) for c in chosen], float))
+    )
+
+
+@dataclass(frozen=True)
+class _Restarting:
+    """The restarts of one algorithm. Costs are [..., 1 + resamples], as the bootstrap gives."""
+
+    name: str
+    attempts: Attempts
+    bootstrap: Bootstrap
+    cap: float
+
+    @property
+    def curve(self) -> Curve:
+        return self.bootstrap.population.run_counts[self.name].curve
+
+    def values(self, cutoffs: Array, grid: Array, given: list[Schedule]) -> dict[str, Any]:
+        bootstrap = self.bootstrap
+        fixed = bootstrap.means(lambda c: self.attempts.fixed(c[self.name], cutoffs, self.cap)[0].T)
+        best = self._safest(fixed)
+        schedules = [Schedule("fixed", float(cutoffs[best])), *self._best_growing(cutoffs), *given]
+        costs = np.vstack(
+            [bootstrap.means(self._unrestarted), fixed[best], self._costs(schedules[1:])]
+        )
+        speedups = ratio(costs[0], costs)
+        _, low, high = bootstrap.interval(cutoffs[np.append(best, fixed[:, 1:].argmin(axis=0))])
+        curves = {**bootstrap.described("expected", fixed), "stuck": self._stuck(cutoffs)}
+        # Every schedule gets what one unrestarted run may use, so that the chances compare.
+        longest = self.attempts.longest
+        budget = (longest + self.attempts.overhead) * (1 + 1e-12)  # whatever the rounding
+        unsolved = [self.attempts.total(self.curve, s, budget).unsolved.mean() for s in schedules]
+        return {
+            **{key: _on_grid(curve, cutoffs, grid) for key, curve in curves.items()},
+            "schedule": [NO_RESTARTS, *map(str, schedules)],
+            **bootstrap.described("mean", costs),
+            **bootstrap.described("speedup", speedups),
+            "unsolved": [self.curve.at([longest]).mean(), *unsolved],
+            "best_cutoff": cutoffs[best],
+            "best_cutoff_low": low,
+            "best_cutoff_high": high,
+            "recommended": self._recommended(costs[: 1 + len(KINDS)]),
+            "fewest_runs": bootstrap.population.run_counts[self.name].runs.min(),
+        }
+
+    def _unrestarted(self, curves: Mapping[str, Curve]) -> Array:
+        overhead, longest = self.attempts.overhead, self.attempts.longest
+        work = curves[self.name].capped_mean([np.clip(self.cap - overhead, 0, longest)])[:, 0]
+        return min(overhead, self.cap) + work
+
+    def _stuck(self, cutoffs: Array) -> Array:
+        quickest = np.where(self.curve.survival < 1, self.curve.knots, np.inf).min(axis=1)
+        return 1 - np.searchsorted(np.sort(quickest), cutoffs, side="right") / len(quickest)
+
+    def _costs(self, schedules: Sequence[Schedule]) -> Array:
+        return self.bootstrap.means(
+            lambda c: np.array(
+                [self.attempts.total(c[self.name], s, self.cap)[0] for s in schedules]
+            )
+        )
+
+    def _best_growing(self, cutoffs: Array) -> list[Schedule]:
+        """The best Luby and geometric schedules, of those that start from a round number."""
+        first = 1.0 if self.attempts.counted else cutoffs[cutoffs > 0].min(initial=np.inf)
+        last = self.attempts.longest or 1.0
+        bases = np.geomspace(np.clip(first, last / 1e9, last), last, BASES)
+        bases = np.unique([min(float(f"{base:.1g}"), last) for base in bases]).tolist()
+        luby = [Schedule("luby", base) for base in bases]
+        geometric = [Schedule("geometric", base, growth) for base in bases for growth in GROWTHS]
+        return [tried[self._safest(self._costs(tried))] for tried in (luby, geometric)]
+
+    def _pessimistic(self, values: Array, choices: int) -> Array:
+        """An upper limit that holds for that many choices at once.
+
+        The least of many noisy estimates is too low, the more so the fewer runs it rests on.
+        Resamples are too few to read so high a limit off, so their 90% point is stretched.
+        """
+        stretch = critical_value((1 - self.bootstrap.confidence) / choices) / critical_value(0.2)
+        upper = np.quantile(values[:, 1:], 0.9, axis=1, method="higher")
+        return values[:, 0] * ratio(upper, values[:, 0]).clip(1, 1e30) ** stretch
+
+    def _safest(self, costs: Array) -> int:
+        """The choice whose cost is lowest even if its estimate is lucky; of equals, the last."""
+        if not self.bootstrap.over_runs:  # take out what the draw of instances does to all alike
+            costs = ratio(costs, costs[-1]) if np.isfinite(costs[-1]).all() else costs
+        limits = self._pessimistic(costs, len(costs))
+        if np.isinf(limits).all():
+            limits = costs[:, 0]
+        return int(np.flatnonzero(limits <= limits.min() * (1 + 1e-10))[-1])
+
+    def _recommended(self, costs: Array) -> str:
+        """The cheapest kind of schedule, of those that surely beat no restarts."""
+        pays = self._pessimistic(ratio(costs[1:], costs[0]), CUTOFFS) < 1
+        if self.cap == np.inf and self.bootstrap.population.run_counts[self.name].crashed.any():
+            pays = np.isfinite(costs[1:, 0])  # a crash that is not restarted costs infinitely much
+        if not pays.any():
+            return NO_RESTARTS
+        return KINDS[int(np.where(pays, costs[1:, 0], np.inf).argmin())]
+
+
+def _on_grid(values: Array, cutoffs: Array, grid: Array) -> Array:
+    spread = np.full(len(grid), np.nan)
+    spread[np.searchsorted(grid, cutoffs)] = values
+    return spread

@@ -1,0 +1,152 @@
+"""Which mixes there are, and which of them are worth a closer look."""
+
+from math import comb
+from typing import NamedTuple
+
+import numpy as np
+
+from qgpipe.arrays import Array, evenly
+from qgpipe.design.efficient_set import TIE, efficient, shortfall, tied_ranks
+from qgpipe.design.lineup import Lineup
+from qgpipe.design.products import Products
+from qgpipe.design.screening import Capped, Halves, Objective, Screen
+
+MAX_MIXES = 2_000_000
+MAX_COUNTS = 10**8  # mixes × members
+MAX_WORK = 10**11  # mixes × steps, a half counting as HALF_COST mixes
+HALF_COST = 50
+FEW = 300  # up to this many mixes are all kept
+BEST_KEPT = 12  # of the mixes with the best scores, efficient or not
+MAX_TIED = 25  # efficient mixes kept of those that tie with each other
+MAX_EFFICIENT = 1000  # kept of those at the horizon
+MAX_EARLIER = 40  # kept of those at each lower horizon
+_DETAIL = 5 * 10**7  # kept mixes × steps, beyond which fewer inefficient ones are kept
+
+
+class Shortlist(NamedTuple):
+    counts: Array  # [mix, member]
+    capped: Capped  # each field as [mix, cap]
+    efficient: Array  # [mix, cap]
+    exhaustive: bool
+    omitted: int  # efficient mixes that were too many to keep
+
+
+def possible(copies: int, members: int) -> int:
+    return comb(copies + members - 1, copies)
+
+
+def compositions(most: int, parts: int) -> Array:
+    """Every way to give `parts` members at most `most` copies in all."""
+    counts = np.zeros((1, 0), np.int16)
+    for _ in range(parts):
+        choices = most - counts.sum(axis=1) + 1
+        copies = np.arange(choices.sum()) - np.repeat(choices.cumsum() - choices, choices)
+        counts = np.column_stack([np.repeat(counts, choices, axis=0), copies.astype(np.int16)])
+    return counts
+
+
+def shortlist(
+    products: Products, lineup: Lineup, processors: int, deterministic: Array, objective: Objective
+) -> Shortlist:
+    """The mixes that are efficient at some cap, the best, the pure ones, and some of the rest."""
+    copies = processors * lineup.interleave
+    screen = Screen.of(products, copies)
+    exhaustive = _is_within_limits(copies, len(lineup.members), screen.steps)
+    if exhaustive:
+        counts, blocks = _all_mixes(lineup, processors)
+    else:
+        counts = _descent(screen, lineup, processors, objective)
+        blocks = [_whole(lineup.powers(counts, processors))]
+    distinct = np.flatnonzero(_is_distinct(counts, deterministic & (not lineup.time_slice)))
+    counts = counts[distinct]
+
+    fronts, worth_keeping = [], [np.flatnonzero(counts.max(axis=1) == copies)]
+    for cap, every_mix in zip(products.caps, screen.capped(blocks), strict=True):
+        mixes = Capped(*(values[distinct] for values in every_mix))
+        fronts.append(np.flatnonzero(efficient(mixes.mean, mixes.std)))
+        most = MAX_EFFICIENT if cap == products.caps[-1] else MAX_EARLIER
+        worth_keeping.append(evenly(_few_of_each_tie(fronts[-1], mixes.mean, counts), most))
+        if cap == objective.cap:
+            worth_keeping.append(np.argsort(objective.score(mixes))[:BEST_KEPT])
+    kept, room = np.arange(len(counts)), int(np.clip(_DETAIL // products.knots.size, 30, FEW))
+    if len(counts) > room:
+        nearly_efficient = np.argpartition(shortfall(mixes.mean, mixes.std, fronts[-1]), room // 2)
+        of_every_kind = evenly(np.argsort(mixes.mean), room // 2)
+        kept = np.unique(np.hstack([*worth_keeping, nearly_efficient[: room // 2], of_every_kind]))
+
+    at_caps = np.array(list(screen.capped([_whole(lineup.powers(counts[kept], processors))])))
+    is_efficient = np.column_stack([np.isin(kept, front) for front in fronts])
+    omitted = len(fronts[-1]) - is_efficient[:, -1].sum()
+    capped = Capped(*np.moveaxis(at_caps, 0, 2))
+    return Shortlist(counts[kept], capped, is_efficient, exhaustive, omitted)
+
+
+def _few_of_each_tie(front: Array, mean: Array, counts: Array) -> Array:
+    """The simplest of the efficient mixes with each mean, by ascending mean."""
+    ranks = tied_ranks(mean[front])
+    order = np.lexsort([np.count_nonzero(counts[front], axis=1), ranks])
+    place = np.arange(len(front)) - np.searchsorted(ranks[order], ranks[order])
+    return front[order[place < MAX_TIED]]
+
+
+def _is_within_limits(copies: int, members: int, steps: int) -> bool:
+    mixes = possible(copies, members)
+    halves = sum(possible(copies, half + 1) for half in (members // 2, (members + 1) // 2))
+    work = (mixes + HALF_COST * halves) * steps
+    return members == 1 or (
+        mixes <= MAX_MIXES and mixes * members <= MAX_COUNTS and work <= MAX_WORK
+    )
+
+
+def _is_distinct(counts: Array, deterministic: Array) -> Array:
+    """Of mixes that differ only in their idle copies, the one with them all in one place."""
+    chosen = counts[:, deterministic]
+    is_later = np.logical_or.accumulate(chosen > 0, axis=1)[:, :-1]
+    return ((chosen[:, 1:] > 1) & is_later).sum(axis=1) == 0
+
+
+def _whole(powers: Array) -> Halves:
+    return Halves(powers, np.zeros_like(powers[:1]))
+
+
+def _all_mixes(lineup: Lineup, processors: int) -> tuple[Array, list[Halves]]:
+    copies, members = processors * lineup.interleave, len(lineup.members)
+    split = members // 2
+    lefts = np.pad(compositions(copies, split), ((0, 0), (0, members - split)))
+    rights = np.pad(compositions(copies, members - split), ((0, 0), (split, 0)))
+    counts, blocks, right_with = [], [], _by_copies(rights)
+    for taken, left in _by_copies(lefts).items():
+        right = right_with[copies - taken]
+        counts.append((left[:, None] + right).reshape(-1, members))
+        powers = lineup.powers(left, processors), lineup.powers(right, processors, taken)
+        blocks.append(Halves(*powers))
+    return np.concatenate(counts), blocks
+
+
+def _by_copies(counts: Array) -> dict[int, Array]:
+    counts = counts[np.argsort(counts.sum(axis=1), kind="stable")]
+    totals, firsts = np.unique(counts.sum(axis=1), return_index=True)
+    return dict(zip(totals.tolist(), np.split(counts, firsts[1:]), strict=True))
+
+
+def _descent(screen: Screen, lineup: Lineup, processors: int, objective: Objective) -> Array:
+    """The mixes met on a steepest descent in the score, moving ever fewer copies at a time."""
+    copies, one = processors * lineup.interleave, np.eye(len(lineup.members), dtype=np.int16)
+
+    def best_of(counts: Array) -> tuple[Array, float]:
+        scores = screen.scores([_whole(lineup.powers(counts, processors))], objective)
+        met.append(counts[np.argsort(scores)[: len(one)]])
+        return counts[scores.argmin()], float(scores.min())
+
+    met: list[Array] = []
+    current, lowest = best_of(copies * one)
+    step = max(copies // 2, 1)
+    while step:
+        givers = one[current >= step]
+        moves = (current + step * (one[None] - givers[:, None])).reshape(-1, len(one))
+        best, score = best_of(moves) if len(moves) else (current, lowest)
+        if score < lowest * (1 - TIE):
+            current, lowest = best, score
+        else:
+            step //= 2
+    return np.unique(np.concatenate(met), axis=0)

@@ -1,1 +1,0 @@
-"""Dataset in, Figure out. Computes nothing."""

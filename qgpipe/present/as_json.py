@@ -1,0 +1,105 @@
+"""The results of `portfolio` and `restarts` as JSON. What is infinite or unknown is null."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from qgpipe.datasets.lookups import Estimate, mixes_of
+from qgpipe.present.caveats import portfolio_warnings, restart_warnings
+from qgpipe.present.rows import algorithm_rows, mix_rows, policy_rows, rows
+from qgpipe.present.sentences import portfolio_recommendation, restart_recommendation
+
+Json = dict[str, Any]
+
+
+def portfolio_json(portfolios: xr.Dataset, profiles: xr.Dataset) -> Json:
+    settings = ("horizon", "penalty", "deadline", "overhead", "interleave", "time_slice")
+    return _plain(
+        {
+            **_settings(portfolios, *settings),
+            "results": [_result(portfolios, size) for size in portfolios["processors"].values],
+            "algorithms": algorithm_rows(profiles),
+            "correlation": portfolios["correlation"].to_pandas().to_dict(),
+            "rank_correlation": portfolios["rank_correlation"].to_pandas().to_dict(),
+            "warnings": portfolio_warnings(portfolios),
+        }
+    )
+
+
+def restarts_json(restarts: xr.Dataset, profiles: xr.Dataset) -> Json:
+    results = []
+    for name in restarts["algorithm"].values:
+        one = restarts.sel(algorithm=name)
+        tried = one.isel(cutoff=np.isfinite(one["stuck"].values))
+        curve = rows(tried, "cutoff", "expected", "stuck")
+        results.append(
+            {
+                "algorithm": name,
+                "recommended": one["schedule"].sel(policy=one["recommended"]).item(),
+                **rows(restarts.sel(algorithm=[name]), "best_cutoff")[0],
+                "policies": policy_rows(one),
+                "lowest": min(curve, key=lambda point: point["expected"].value),
+                "cutoffs": curve,
+            }
+        )
+    return _plain(
+        {
+            **_settings(restarts, "horizon", "overhead"),
+            "capped": bool(restarts.attrs["capped"]),
+            "results": results,
+            "algorithms": algorithm_rows(profiles),
+            "recommendation": restart_recommendation(restarts),
+            "warnings": restart_warnings(restarts),
+        }
+    )
+
+
+def _settings(result: xr.Dataset, *names: str) -> Json:
+    attrs = {name: result.attrs.get(name) for name in (*names, "confidence", "instances")}
+    whole = {
+        name: int(value) for name, value in attrs.items() if value is not None and value % 1 == 0
+    }
+    return {**attrs, **whole, "unit": result["mean"].attrs["units"]}
+
+
+def _result(portfolios: xr.Dataset, processors: int) -> Json:
+    mixes = mixes_of(portfolios, processors)
+    records = mix_rows(mixes)
+    efficient = mixes["efficient"].values
+    front = [records[row] for row in np.flatnonzero(efficient)]
+    horizons = zip(mixes["horizon"].values, mixes["ladder_efficient"].values.T, strict=True)
+    advice = portfolios.sel(processors=[processors])
+    return {
+        "processors": processors,
+        "efficient": sorted(front, key=lambda record: record["mean"].value),
+        "recommended": records[0],
+        "recommendation": portfolio_recommendation(portfolios, processors),
+        **rows(advice, "single", "single_mean", "speedup", "exhaustive", "omitted")[0],
+        "possible": int(mixes["possible"]),
+        "others": [records[row] for row in np.flatnonzero(~efficient)],
+        "horizons": [
+            {
+                "horizon": horizon,
+                "efficient": [records[row]["counts"] for row in np.flatnonzero(flags)],
+            }
+            for horizon, flags in horizons
+        ],
+    }
+
+
+def _split(key: str, value: Any) -> list[tuple[str, Any]]:
+    if isinstance(value, Estimate):
+        return [(key, value.value), (f"{key}_interval", [value.low, value.high])]
+    return [(key, value)]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for pair in value.items() for key, item in _split(*pair)}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value

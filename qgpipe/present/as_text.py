@@ -1,0 +1,98 @@
+"""The results of `portfolio` and `restarts` as tables that end in a recommendation."""
+
+import numpy as np
+import xarray as xr
+from rich.cells import cell_len
+
+from qgpipe.arrays import evenly
+from qgpipe.datasets.lookups import mixes_of
+from qgpipe.present.caveats import portfolio_warnings, restart_warnings
+from qgpipe.present.sentences import (
+    cost_definition,
+    dominance_sentences,
+    portfolio_recommendation,
+    restart_recommendation,
+)
+from qgpipe.present.spelling import exact, number, percent
+from qgpipe.present.text_tables import TextTable, algorithm_table, mix_table, restart_table
+from qgpipe.wording import plural, printable
+
+MOST_ROWS = 12  # of mixes on one number of processors
+
+
+def portfolio_text(portfolios: xr.Dataset, profiles: xr.Dataset) -> str:
+    sizes, attrs = portfolios["processors"].values, portfolios.attrs
+    intro = f"Mean and standard deviation: {cost_definition(portfolios)}."
+    key = f"Brackets hold {percent(attrs['confidence'])} intervals. * marks an efficient mix; "
+    key += "'efficient' is the share of resamples in which it is one."
+    return _paragraphs(
+        _aligned(algorithm_table(profiles)),
+        _pairs(portfolios, profiles),
+        [intro, key],
+        *(_mixes(mixes_of(portfolios, size)) for size in sizes),
+        [f"Warning: {text}" for text in portfolio_warnings(portfolios)],
+        [f"Recommendation: {portfolio_recommendation(portfolios, s)}" for s in sizes],
+    )
+
+
+def restarts_text(restarts: xr.Dataset, profiles: xr.Dataset) -> str:
+    attrs, unit = restarts.attrs, restarts["mean"].attrs["units"]
+    intro = [
+        f"Expected cost in {unit}{', capped at H' if attrs['capped'] else ''}, with an overhead "
+        f"of {exact(attrs['overhead'])} an attempt and the horizon H = {exact(attrs['horizon'])}.",
+        f"Brackets hold {percent(attrs['confidence'])} intervals. * marks the advice for each "
+        "algorithm; ≥ a value that unfinished runs keep too low.",
+    ]
+    return _paragraphs(
+        _aligned(algorithm_table(profiles)),
+        intro,
+        _aligned(restart_table(restarts)),
+        [f"Warning: {text}" for text in restart_warnings(restarts)],
+        [f"Recommendation: {restart_recommendation(restarts)}"],
+    )
+
+
+def _pairs(portfolios: xr.Dataset, profiles: xr.Dataset) -> list[str]:
+    lines = dominance_sentences(profiles) if "dominance" in profiles else []
+    first, second = np.triu_indices(profiles.sizes["algorithm"], 1)
+    values, names = portfolios["correlation"].values[first, second], profiles["algorithm"].values
+    if np.isfinite(values).any():
+        least, most = int(np.nanargmin(values)), int(np.nanargmax(values))
+        ends = (
+            f"{values[pair]:.2f} ({names[first[pair]]}, {names[second[pair]]})"
+            for pair in dict.fromkeys((least, most))
+        )
+        lines.append(f"Correlation of mean costs across instances: {' to '.join(ends)}.")
+    return lines
+
+
+def _mixes(mixes: xr.Dataset) -> list[str]:
+    efficient, counts = mixes["efficient"].values, mixes["counts"].values
+    front = np.flatnonzero(efficient)
+    spread = evenly(front, MOST_ROWS - 3)
+    pure = np.flatnonzero(np.count_nonzero(counts, axis=1) == 1)[:1]
+    wanted = dict.fromkeys([*spread, *pure, *range(len(counts))])
+    shown = sorted(list(wanted)[:MOST_ROWS])
+    table = mix_table(mixes, shown)
+    marks = [" ", *np.where(efficient[shown], "*", " ")]
+    search = "" if mixes["exhaustive"] else " (search not exhaustive)"
+    found = f"{len(front) + int(mixes['omitted']):,} efficient of {number(mixes['possible'])}"
+    count = plural(int(mixes["processors"]), "processor")
+    heading = f"{count}: {found} possible{search}, {len(shown)} shown"
+    return [heading, *(f"{mark} {line}" for mark, line in zip(marks, _aligned(table), strict=True))]
+
+
+def _aligned(table: TextTable) -> list[str]:
+    rows = [table.headings, *table.cells]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+
+    def padded(column: int, text: str) -> str:
+        space = " " * (widths[column] - cell_len(text))
+        return text + space if column in table.flush_left else space + text
+
+    return ["  ".join(padded(*cell) for cell in enumerate(row)).rstrip() for row in rows]
+
+
+def _paragraphs(*paragraphs: list[str]) -> str:
+    """Joined by empty lines. A control character in a name must not steer the terminal."""
+    return "\n\n".join("\n".join(map(printable, lines)) for lines in paragraphs if lines)

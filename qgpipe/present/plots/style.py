@@ -1,0 +1,174 @@
+"""The look that all figures share, and saving them."""
+
+import io
+import math
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib import rc_context
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from qgpipe.arrays import Array
+from qgpipe.errors import InputError
+from qgpipe.files import StrPath, replacing
+from qgpipe.present.spelling import number
+from qgpipe.wording import printable
+
+# Okabe and Ito's palette, with Tol's wine in place of the yellow that white paper swallows.
+COLOURS = ("#0072B2", "#56B4E9", "#E69F00", "#D55E00", "#CC79A7", "#009E73", "#882255", "#000000")
+DASHES = ("-", "--", ":", "-.", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (9, 3)))
+INK, MUTED = "#222222", "#8C8C8C"
+
+_BUILT_IN = ("brelaz-s", "brelaz-r", "r-brelaz-s", "r-brelaz-r", "first-fail", "first-fail-min")
+_UNDATED: dict[str, dict[str, None]] = {
+    "png": {},
+    "pdf": {"CreationDate": None},
+    "svg": {"Date": None},
+}
+
+
+def line_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """The `color` and `linestyle` of each algorithm.
+
+    A built-in strategy always has its own colour. Any other name has the colour that it hashes
+    to, or the next free one. Names that share a colour, as variants such as "a@luby:10" do and
+    as all must once the colours run out, differ in their dashes.
+    """
+    families = {str(name): _family(str(name)) for name in names}
+    colours = {name: _BUILT_IN.index(name) for name in families.values() if name in _BUILT_IN}
+    for family in sorted(set(families.values()) - colours.keys()):
+        wish = zlib.crc32(family.encode(errors="replace"))
+        used = [colours.get(other) for other in families.values()]
+        choices = [(wish + step) % len(COLOURS) for step in range(len(COLOURS))]
+        colours[family] = min(choices, key=used.count)
+    styles, laps = {}, [0] * len(COLOURS)
+    for name in sorted(families, key=lambda name: (name not in _BUILT_IN, name)):
+        colour = colours[families[name]]
+        styles[name] = {"color": COLOURS[colour], "linestyle": DASHES[laps[colour] % len(DASHES)]}
+        laps[colour] += 1
+    return {name: styles[name] for name in families}
+
+
+def _family(name: str) -> str:
+    stem = name.partition("@")[0]
+    strategy = stem.partition("+")[0]
+    return strategy if strategy in _BUILT_IN else stem
+
+
+def plain(text: object) -> str:
+    """Text that matplotlib prints as it is, and never reads as a formula."""
+    shown = "\n".join(map(printable, str(text).split("\n")))
+    return shown.replace("$", r"\$")
+
+
+class _NotebookFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a figure that pyplot has not made only if it has this."""
+        self.savefig(image := io.BytesIO(), format="png", dpi=100)
+        return image.getvalue()
+
+
+def new_figure(width: float = 7.0, height: float = 4.6, title: str = "") -> Figure:
+    """An empty figure of this size in inches, which needs no pyplot and no display."""
+    figure = _NotebookFigure(figsize=(width, height), dpi=150, layout="constrained")
+    if title:
+        figure.suptitle(plain(title), fontsize=12, color=INK, wrap=True)
+    return figure
+
+
+def panelled_figure(
+    width: float, height: float, title: str, count: int
+) -> tuple[Figure, list[SubFigure]]:
+    """A figure of `count` panels, each of this size, in a grid that is nearly square."""
+    columns = math.ceil(math.sqrt(count))
+    rows = math.ceil(count / columns)
+    figure = new_figure(width * columns, height * rows, title)
+    return figure, list(figure.subfigures(rows, columns, squeeze=False).flat)[:count]
+
+
+def tidy(axes: Axes) -> None:
+    """A light grid and no box."""
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(MUTED)
+    axes.tick_params(which="both", color=MUTED, labelsize=9)
+    axes.grid(color="#E8E8E8", linewidth=0.6)
+    axes.set_axisbelow(True)
+
+
+def caption(axes: Axes, text: str) -> None:
+    """Small print above the axes: what the reader must know to trust them."""
+    axes.set_title(plain(text), loc="left", fontsize=8.5, color="#555555")
+
+
+def legend(
+    owner: Axes | Figure | SubFigure,
+    handles: Sequence[Artist],
+    names: Sequence[str],
+    **options: Any,
+) -> Legend:
+    """A legend that shows every name as it is, also one that starts with an underscore."""
+    options = {"frameon": False, "fontsize": 9, **options}
+    box = owner.legend(handles, ["name"] * len(names), **options)
+    for text, name in zip(box.get_texts(), names, strict=True):
+        text.set_text(plain(name))
+    return box
+
+
+def keyed_figure(
+    width: float, height: float, title: str, styles: Mapping[str, Any], labels: Sequence[str]
+) -> Figure:
+    """A figure with a legend of lines below it, and the extra height that this takes."""
+    widest = 0.6 + 0.065 * max(map(len, labels))
+    rows = math.ceil(len(labels) / max(int(width / widest), 1))
+    figure = new_figure(max(width, widest), height + 0.2 * rows, title)
+    lines = [Line2D([], [], linewidth=2, **style) for style in styles.values()]
+    columns = math.ceil(len(labels) / rows)
+    legend(figure, lines, labels, loc="outside lower center", ncols=columns, handlelength=2.4)
+    return figure
+
+
+def cost_axis(axes: Axes, costs: Array) -> None:
+    """Fit the x axis to ascending costs: logarithmic, with room for 0, if they span decades."""
+    first, last = costs[costs > 0].min(initial=1.0), costs.max(initial=0.0) or 1.0
+    if last < 30 * first:
+        axes.set_xlim(0, last * 1.02)
+    elif costs[0] > 0:
+        axes.set_xscale("log")
+        axes.set_xlim(max(first, last / 1e7) / 1.2, last * 1.1)
+    else:
+        linear = 10 ** math.floor(math.log10(max(first, last / 1e7)))
+        axes.set_xscale("symlog", linthresh=linear, linscale=0.4)
+        axes.set_xlim(0, last * 1.1)
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """Where a log axis spans few decades, label 1, 2 and 5 in each as ordinary numbers."""
+    low, high = axis.get_view_interval()
+    if high < 500 * low and 1e-3 < low < high < 1e7:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(lambda value, _: number(value))
+        axis.set_minor_formatter(NullFormatter())
+
+
+def figure_format(path: StrPath) -> str:
+    """The format that the file's name asks for."""
+    suffix = Path(path).suffix.lower().removeprefix(".")
+    if suffix not in _UNDATED:
+        raise InputError(f"cannot write {path}: a figure's name ends in .png, .pdf or .svg")
+    return suffix
+
+
+def save_figure(figure: Figure, path: StrPath) -> None:
+    """Write the figure whole or not at all; the same figure gives the same bytes."""
+    suffix = figure_format(path)
+    # TrueType in a PDF is what publishers ask for; an SVG's ids are random unless salted.
+    with rc_context({"pdf.fonttype": 42, "svg.hashsalt": "qgpipe"}), replacing(path) as scratch:
+        figure.savefig(scratch, format=suffix, metadata=_UNDATED[suffix])

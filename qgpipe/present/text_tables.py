@@ -1,0 +1,93 @@
+"""Rows as tables of text, for the terminal and the report alike."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from qgpipe.datasets.lookups import Estimate
+from qgpipe.plans.members import spell_mix
+from qgpipe.present.rows import algorithm_rows, mix_rows, policy_rows
+from qgpipe.present.spelling import exact, interval, number, percent, with_interval
+
+
+class TextTable(NamedTuple):
+    """A column without a heading goes on from the one before it."""
+
+    headings: list[str]
+    cells: list[list[str]]  # [row, column]
+    flush_left: tuple[int, ...]
+
+    def joined(self) -> list[list[str]]:
+        """The headings and then the rows, with each such column as a part of the one before."""
+        starts = [at for at, heading in enumerate(self.headings) if heading]
+        spans = list(map(slice, starts, [*starts[1:], None]))
+        return [[" ".join(row[s]).strip() for s in spans] for row in [self.headings, *self.cells]]
+
+
+def algorithm_table(distributions: xr.Dataset) -> TextTable:
+    cells = [
+        [
+            name,
+            *(percent(row[share]) for share in ("solved", "undecided", "crashed")),
+            f"> {number(row['median'].value)}"
+            if row["median_is_bound"]
+            else with_interval(row["median"]),
+            with_interval(row["tail_index"]) if math.isfinite(row["tail_index"].value) else "-",
+        ]
+        for name, row in algorithm_rows(distributions).items()
+    ]
+    headings = ["algorithm", "finished", "cut off", "crashed", "median", "tail index"]
+    return TextTable(headings, cells, (0, 4, 5))
+
+
+def mix_table(mixes: xr.Dataset, shown: Sequence[int] | np.ndarray) -> TextTable:
+    """The mixes at these positions among those on one number of processors."""
+    deadline = [f"by {exact(mixes.attrs['deadline'])}"] if "by_deadline" in mixes else []
+    cells = [
+        [
+            spell_mix(row["counts"]),
+            *_mean(row["mean"]),
+            with_interval(row["std"]),
+            *(_quantile(row["quantiles"][level]) for level in ("0.5", "0.9")),
+            percent(row["unsolved"]),
+            *(percent(row["by_deadline"]) for _ in deadline),
+            f"{row['efficient_share']:.0%}",
+        ]
+        for row in mix_rows(mixes.isel(mix=shown))
+    ]
+    headings = ["mix", "mean", "", "std", "median", "90%", "P(X>H)", *deadline, "efficient"]
+    return TextTable(headings, cells, (0, 2, 3))
+
+
+def restart_table(restarts: xr.Dataset) -> TextTable:
+    cells = []
+    for name in restarts["algorithm"].values.tolist():
+        one = restarts.sel(algorithm=name)
+        bound = "≥ " if one["unsolved"][0] > 0 and not restarts.attrs["capped"] else ""
+        for policy, row in policy_rows(one).items():
+            is_plain, (mean, limits) = policy == "none", _mean(row["mean"])
+            cells.append(
+                [
+                    name if is_plain else "",
+                    f"{'*' if policy == one['recommended'] else ' '} {row['schedule']}",
+                    bound + mean if is_plain else mean,
+                    limits,
+                    percent(row["unsolved"]),
+                    "" if is_plain else bound + with_interval(row["speedup"]),
+                    with_interval(Estimate.of(one, "best_cutoff")) if policy == "fixed" else "",
+                ]
+            )
+    headings = ["algorithm", "restarts", "mean", "", "P(T>H)", "speed-up", "best cutoff"]
+    return TextTable(headings, cells, (0, 1, 3, 5, 6))
+
+
+def _mean(mean: Estimate) -> tuple[str, str]:
+    """With the three decimals that published scores have."""
+    return f"{mean.value:.3f}" if 0.1 <= mean.value < 1e12 else number(mean.value), interval(mean)
+
+
+def _quantile(cost: float) -> str:
+    return number(cost) if math.isfinite(cost) else "> H"

@@ -1,0 +1,158 @@
+"""What every kind of algorithm offers, so that sampling, racing and trials need to know no more."""
+
+import hashlib
+import math
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+_SECONDS_BETWEEN_TICKS = 0.1
+
+Worker = Callable[[], None]
+
+
+@dataclass(frozen=True)
+class Instances:
+    """Squares of one order, or files. An instance's key sets its random streams."""
+
+    keys: NDArray[np.uint64]
+    squares: NDArray[np.int8] | None = None
+    files: NDArray[np.object_] | None = None
+
+    @classmethod
+    def of_squares(cls, cells: ArrayLike, duplicates: ArrayLike | None = None) -> "Instances":
+        """Equal squares get keys of their own, by how many duplicates come before each."""
+        squares = np.ascontiguousarray(cells, np.int8)
+        numbers = earlier_duplicates(squares) if duplicates is None else np.asarray(duplicates)
+        digests = (
+            hashlib.blake2b(square.data, digest_size=8, salt=number.to_bytes(8, "little")).digest()
+            for square, number in zip(squares, numbers.tolist(), strict=True)
+        )
+        return cls(np.frombuffer(b"".join(digests), "<u8").astype(np.uint64), squares)
+
+    @classmethod
+    def of_files(cls, paths: Sequence[Path]) -> "Instances":
+        def key(path: Path) -> int:
+            with path.open("rb") as file:
+                return int.from_bytes(hashlib.file_digest(file, "sha256").digest()[:8])
+
+        return cls(np.array(list(map(key, paths)), np.uint64), files=np.array(paths, object))
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def __getitem__(self, chosen: slice | Sequence[int] | NDArray[Any]) -> "Instances":
+        squares = None if self.squares is None else self.squares[chosen]
+        files = None if self.files is None else self.files[chosen]
+        return Instances(self.keys[chosen], squares, files)
+
+
+def earlier_duplicates(squares: NDArray[np.int8]) -> NDArray[np.int64]:
+    """For each square, how many equal ones come before it."""
+    seen: Counter[bytes] = Counter()
+    numbers = np.zeros(len(squares), np.int64)
+    for index, content in enumerate(map(np.ndarray.tobytes, squares)):
+        numbers[index] = seen[content]
+        seen[content] += 1
+    return numbers
+
+
+class Outcomes(NamedTuple):
+    """How runs ended, as [instance, run]."""
+
+    cost: NDArray[Any]  # in the runner's unit; a run that was cut off needs more
+    status: NDArray[np.int8]
+    backtracks: NDArray[np.int64] | None = None  # also where the cost is a time
+    solutions: NDArray[np.int8] | None = None  # of a single run on a square
+
+
+class Work(Protocol):
+    """Runs that are ready to start. Each worker, on a thread, takes runs until none is left."""
+
+    @property
+    def workers(self) -> Sequence[Worker]: ...
+
+    def done(self) -> int:
+        """About how many runs have ended."""
+
+    def stop(self) -> None:
+        """End the runs in flight as cut off, and start no more. Any thread may call it."""
+
+    def outcomes(self) -> Outcomes: ...
+
+
+class Runner(Protocol):
+    """An algorithm with its limits. A run follows from the seed, the instance and its index."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def unit(self) -> str: ...
+
+    @property
+    def counted(self) -> bool:
+        """Whether costs count dead ends, so that a run cut off at c has used c + 1."""
+
+    @property
+    def deterministic(self) -> bool: ...
+
+    @property
+    def cost_limit(self) -> float:
+        """The cost at which a run is cut off; NaN if its limit is in another unit."""
+
+    def limited(self, cost: float) -> Self:
+        """The same algorithm, cut off at this cost if it can be."""
+
+    def prepare(
+        self, instances: Instances, runs: NDArray[np.int64], seed: int, threads: int
+    ) -> AbstractContextManager[Work]:
+        """Set up the runs of these indices on each instance. Leaving the block cleans up."""
+
+
+def run_all(
+    runner: Runner,
+    instances: Instances,
+    runs: ArrayLike,
+    *,
+    seed: int,
+    threads: int = 1,
+    tick: Callable[[Work], None] = lambda work: None,
+) -> Outcomes:
+    """Do the runs of these indices on each instance, calling `tick` now and then."""
+    indices = np.asarray(runs, np.int64)
+    threads = max(min(threads, len(instances) * len(indices)), 1)
+    with runner.prepare(instances, indices, seed, threads) as work:
+        run_workers(work.workers, work.stop, tick=lambda: tick(work))
+        return work.outcomes()
+
+
+def run_workers(
+    workers: Sequence[Worker],
+    stop: Callable[[], None],
+    *,
+    tick: Callable[[], None] = lambda: None,
+    timeout: float = math.inf,
+) -> None:
+    """Give each worker a thread until all are done, one fails, time is up or Ctrl-C is pressed."""
+    deadline = time.monotonic() + timeout
+    with ThreadPoolExecutor(len(workers)) as pool:
+        try:
+            futures = [pool.submit(worker) for worker in workers]
+            while (left := deadline - time.monotonic()) > 0:
+                ended, going = wait(futures, min(left, _SECONDS_BETWEEN_TICKS), FIRST_EXCEPTION)
+                if not going or any(future.exception() for future in ended):
+                    break
+                tick()
+        finally:
+            stop()
+    for future in futures:
+        future.result()

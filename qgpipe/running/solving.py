@@ -1,0 +1,115 @@
+"""Completing one square, with one search or with several that race on threads."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qgpipe.errors import InputError
+from qgpipe.instances.square import Square
+from qgpipe.limits import MAX_CUTOFF, MAX_SEED
+from qgpipe.quantities import check_range, seconds, whole
+from qgpipe.running.arguments import MAX_THREADS, searches, usable_threads
+from qgpipe.running.racing import race
+from qgpipe.running.runner import Instances, Runner
+from qgpipe.running.search_runner import SearchRunner
+from qgpipe.search.strategies import BEST_SEARCH, Search
+from qgpipe.status import Status
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The outcome of the run that answered first or, if none did, of the one that got furthest."""
+
+    status: str  # "sat", "unsat" or "cutoff"
+    backtracks: int
+    solution: NDArray[np.int8] | None  # with symbols from 0
+    algorithm: str
+    seconds: float  # on the clock, compilation apart
+
+
+def solve(
+    square: Square,
+    strategy: str | None = None,
+    *,
+    propagation: str | None = None,
+    restarts: str | None = None,
+    portfolio: str | Mapping[str, int] | None = None,
+    cutoff: int | None = None,
+    timeout: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Result:
+    """Complete a square, or prove that it has no completion.
+
+    Parameters
+    ----------
+    square
+        As `read_square` or `generate` gives it.
+    strategy
+        One search, such as "brelaz-r@luby:10". It does run 0 of `sample` with the same seed.
+    propagation, restarts
+        For each strategy whose name sets none.
+    portfolio
+        A mix to race, each copy on a thread: `{"brelaz-s": 2}` or "2 × brelaz-s". With neither
+        this nor a strategy, the best complete search races on all threads.
+    cutoff
+        The backtracks that each run may use.
+    timeout
+        Seconds on the clock after which all runs stop.
+    seed
+        The same seed gives the same runs, though the winner of a race depends on timing.
+    threads
+        The cores to race on; by default all.
+
+    Examples
+    --------
+    >>> import qgpipe
+    >>> result = qgpipe.solve(qgpipe.generate(12, 0), "first-fail")
+    >>> result.status, result.backtracks
+    ('sat', 40)
+    """
+    if not isinstance(square, Square):
+        raise InputError("solve needs a square, as read_square or generate gives it")
+    entrants = chosen_searches(strategy, portfolio, propagation, restarts, threads)
+    cutoff = whole("the cutoff", MAX_CUTOFF if cutoff is None else cutoff, 0, MAX_CUTOFF)
+    seed, timeout = whole("the seed", seed, 0, MAX_SEED), seconds("the timeout", timeout)
+    copies: dict[Runner, int] = {SearchRunner(each, cutoff): n for each, n in entrants.items()}
+    finish = race(Instances.of_squares([square.cells]), copies, seed, timeout or math.inf)
+    cost, status, _, solutions = finish.outcomes
+    solution = solutions[0] if solutions is not None and status.item() == Status.SAT else None
+    return Result(
+        str(Status(status.item())), cost.item(), solution, finish.runner.name, finish.seconds
+    )
+
+
+def chosen_searches(
+    strategy: str | None,
+    portfolio: str | Mapping[str, int] | None,
+    propagation: str | None,
+    restarts: str | None,
+    threads: int | None,
+) -> dict[Search, int]:
+    """The copies of each search that will race."""
+    available = usable_threads(threads)
+    if strategy is not None and portfolio is not None:
+        raise InputError("give a strategy or a portfolio, not both")
+    if not isinstance(strategy, str | None):
+        raise InputError(f"a strategy is one name, not {strategy!r}; several make a portfolio")
+    if not isinstance(portfolio, str | Mapping | None):
+        raise InputError("a portfolio gives the copies of each strategy, as in {'brelaz-s': 2}")
+    if (named := portfolio if strategy is None else strategy) is None:
+        best = Search(
+            BEST_SEARCH.strategy,
+            BEST_SEARCH.propagation if propagation is None else propagation,
+            BEST_SEARCH.restarts if restarts is None else restarts,
+        )
+        return {best: available}
+    chosen = searches(named, propagation, restarts)
+    copies = sum(chosen.values())
+    check_range("the copies in a portfolio", copies, 1, MAX_THREADS)
+    if threads is not None and available < copies:
+        raise InputError(f"this portfolio needs {copies} threads, one a copy, not {threads}")
+    return {search: count for search, count in chosen.items() if count}

@@ -1,0 +1,81 @@
+"""Signs, in its runs, that an outside solver is not set up as its user meant."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from qgpipe.solvers.command import Command
+from qgpipe.status import FINISHED, Status
+
+# Ninth over first decile of the CPU seconds that one and the same computation takes.
+_CLOCK_JITTER = 1.35
+_SHORTEST_TELLING_SECONDS = 0.02
+
+
+def seed_warnings(runs: xr.Dataset, names: Iterable[str] | Mapping[str, Command]) -> list[str]:
+    """Warnings about these algorithms: a seed that does nothing, crashes, runs stopped early.
+
+    Given a mapping from names to commands, it also names those that take no {seed}.
+    """
+    is_timed = runs["cost"].attrs["units"] == "seconds"
+    warnings = []
+    for name in names:
+        own = runs.sel(algorithm=name).transpose("instance", "run")
+        cost, status = own["cost"].values, own["status"].values
+        command = names[name] if isinstance(names, Mapping) else None
+        found = (
+            _crashes(status),
+            _early_stops(cost, status),
+            _seed(cost, status, is_timed, command),
+        )
+        warnings += [f"{name}: {warning}" for warning in found if warning]
+    return warnings
+
+
+def _crashes(status: NDArray[np.int8]) -> str | None:
+    crashed, total = (status == Status.CRASH).sum(), (status != Status.ABSENT).sum()
+    if not crashed:
+        return None
+    if crashed == total:
+        return "every run crashed; check the command and its exit codes against the sampling log"
+    return f"{crashed:,} of {total:,} runs crashed and count as never finishing; the log says why"
+
+
+def _early_stops(cost: NDArray, status: NDArray[np.int8]) -> str | None:
+    largest = np.nanmax(cost, axis=1, keepdims=True, initial=0)
+    early = ((status == Status.CUTOFF) & (cost < largest / 4)).sum()
+    if not early:
+        return None
+    return (
+        f"{early:,} of its runs were stopped at a far lower cost than others reached. They count "
+        "as likely to finish as those others, which flatters a solver that hangs"
+    )
+
+
+def _seed(
+    cost: NDArray, status: NDArray[np.int8], is_timed: bool, command: Command | None
+) -> str | None:
+    if command and not command.takes_seed and status.shape[1] > 1:
+        return "its command has no {seed}, so its runs differ only if it seeds itself"
+    is_finished = np.isin(status, FINISHED)
+    if (is_finished.any(axis=1) & (status == Status.CUTOFF).any(axis=1)).mean() > 0.25:
+        return None
+    samples = [row[kept] for row, kept in zip(cost, is_finished, strict=True) if kept.sum() > 1]
+    if not samples:
+        return None
+    doubt = "the seed is probably not reaching the solver, or its randomness is switched off"
+    if all(np.ptp(sample) == 0 for sample in samples):
+        return f"every seed gives the same cost; {doubt}"
+    samples = [sample for sample in samples if len(sample) > 2]
+    if not is_timed or not samples:
+        return None
+    low, middle, high = np.array([np.quantile(x, (0.1, 0.5, 0.9)) for x in samples]).T
+    # Easy instances take the same time with any seed, so the harder half decides.
+    harder = middle >= np.median(middle)
+    if np.median(high[harder] - _CLOCK_JITTER * low[harder]) > 0:
+        return None
+    if np.median(middle[harder]) < _SHORTEST_TELLING_SECONDS:
+        doubt = f"its runs are too short to time, or {doubt}"
+    return f"every seed gives the same cost, within the jitter of the clock; {doubt}"

@@ -1,0 +1,1 @@
+"""Survival curves, bands, dominance, tails and resampling. Knows nothing of Latin squares."""

@@ -1,0 +1,92 @@
+"""One algorithm's CDF over all instances, with its uncertainty."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from qgpipe.arrays import Array
+from qgpipe.errors import InputError
+from qgpipe.statistics.kaplan_meier import RunCounts
+from qgpipe.statistics.survival import ROUNDING, Curve, drops
+
+
+def check_confidence(confidence: float) -> None:
+    if not 0.5 <= confidence < 1:
+        raise InputError(f"the confidence lies from 0.5 to below 1, such as 0.95, not {confidence}")
+
+
+def critical_value(error: float, instances: int = 1) -> float:
+    """The two-sided normal quantile; Student's where the variance comes from the instances."""
+    return float(-ndtri(error / 2) if instances == 1 else -stdtrit(instances - 1, error / 2))
+
+
+def wilson(share: Array, size: Array, z: float, continuity: float = 0.0) -> tuple[Array, Array]:
+    """Wilson's score interval for a share of `size` trials."""
+
+    def limit(sign: int) -> Array:
+        moved = (share + sign * continuity / size).clip(0, 1)
+        spread = z * np.sqrt(moved * (1 - moved) * size + z**2 / 4)
+        return ((moved * size + z**2 / 2 + sign * spread) / (size + z**2)).clip(0, 1)
+
+    return np.minimum(limit(-1), share), np.maximum(limit(1), share)
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The mixture of an algorithm's Kaplan–Meier curves, each instance weighing the same."""
+
+    counts: RunCounts
+    costs: Array  # ascending from 0
+    cdf: Array
+    size: Array  # the number of independent, uncensored runs that would be as precise
+
+    @classmethod
+    def of(cls, counts: RunCounts) -> "Profile":
+        curve = counts.curve
+        if len(curve.knots) == 1:
+            return cls(counts, curve.knots[0], 1 - curve.survival[0], _greenwood_size(counts))
+        return cls(counts, *_mixture(curve, float(1 / np.mean(1 / counts.runs))))
+
+    @property
+    def instances(self) -> int:
+        return len(self.counts.knots)
+
+    def index(self, costs: Array) -> Array:
+        return np.searchsorted(self.costs, costs, side="right") - 1
+
+    def band(self, confidence: float) -> tuple[Array, Array]:
+        """Pointwise limits of the CDF."""
+        return wilson(self.cdf, self.size, critical_value(1 - confidence, self.instances))
+
+    def median(self, cdf: Array) -> float:
+        """The first cost at which `cdf`, this one or a limit of it, reaches a half; else inf."""
+        reached = (cdf >= 0.5 - ROUNDING) & (self.costs <= self.counts.known)
+        return float(self.costs[reached.argmax()]) if reached.any() else np.inf
+
+
+def _greenwood_size(counts: RunCounts) -> Array:
+    at_risk, finished = counts.at_risk[0].astype(float), counts.finished[0]
+    limit, survival = counts.product_limit[0], counts.curve.survival[0]
+    runs = float(counts.runs[0])
+    crash = counts.crashed[0] / runs
+    greenwood = limit**2 * np.cumsum(finished / np.maximum(at_risk * (at_risk - finished), 1))
+    variance = (1 - crash) ** 2 * greenwood + (1 - limit) ** 2 * crash * (1 - crash) / runs
+    # At 0 and 1 the variance vanishes; there, count the runs that no cutoff has removed.
+    before = np.concatenate([[1.0], limit[:-1]])
+    uncensored = at_risk / np.maximum(before, ROUNDING) + counts.crashed[0]
+    return np.divide(survival * (1 - survival), variance, out=uncensored, where=variance > 0)
+
+
+def _mixture(curve: Curve, runs_each: float) -> tuple[Array, Array, Array]:
+    rows = len(curve.knots)
+    costs, slots = np.unique(curve.knots.ravel(), return_inverse=True)
+    cdf, square = (
+        np.bincount(slots, drops(1 - values).ravel()).cumsum().clip(0, rows) / rows
+        for values in (1 - curve.survival, (1 - curve.survival) ** 2)
+    )
+    cdf[cdf > 1 - ROUNDING] = 1.0
+    # Runs on one instance are alike, so their worth lies between one run and all of them.
+    variance = (square - cdf**2) / (rows - 1)
+    size = cdf * (1 - cdf) / np.maximum(variance, ROUNDING**2)
+    return costs, cdf, size.clip(rows, rows * runs_each)

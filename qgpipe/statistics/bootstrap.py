@@ -1,0 +1,120 @@
+"""The bootstrap: over the instances where there are several, else over the runs."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from qgpipe.arrays import Array
+from qgpipe.limits import MAX_SEED
+from qgpipe.quantities import check_range, parse_whole
+from qgpipe.statistics.bands import check_confidence, critical_value
+from qgpipe.statistics.population import Population
+from qgpipe.statistics.survival import Curve
+
+RESAMPLES = 500
+MAX_RESAMPLES = 10_000
+KNOTS = 200  # of a resampled curve; resamples are then scaled to the exact estimate
+_BATCH = 2048  # instances at a time, which bounds the memory
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """Gives a statistic as [..., 1 + resamples]: on the runs as they are, then on each resample."""
+
+    population: Population
+    confidence: float
+    resamples: int
+    seed: int
+    exact_at: Sequence[float]  # costs that no resampled run is rounded across
+
+    def __post_init__(self) -> None:
+        check_confidence(self.confidence)
+        check_range("the number of resamples", parse_whole(self.resamples), 20, MAX_RESAMPLES)
+        check_range("the seed", parse_whole(self.seed), 0, MAX_SEED)
+
+    @property
+    def over_runs(self) -> bool:
+        return self.population.instances == 1
+
+    @cached_property
+    def curves(self) -> dict[str, Curve]:
+        """Of one instance: each algorithm's coarse curve in row 0, its resamples below."""
+        curves = {}
+        for name, counts in self.population.run_counts.items():
+            # Seeded by name, so that other algorithms change nothing.
+            generator = np.random.default_rng([int(self.seed), *name.encode(errors="replace")])
+            coarse = counts.coarsened(KNOTS, np.asarray(self.exact_at, float))
+            rows = [coarse.curve, coarse.resampled(int(self.resamples), generator).curve]
+            curves[name] = Curve(
+                np.vstack([row.knots for row in rows]), np.vstack([row.survival for row in rows])
+            )
+        return curves
+
+    @cached_property
+    def _draws(self) -> Array:
+        """How often each resample draws each instance, as [instance, 1 + resamples]."""
+        rows, generator = self.population.instances, np.random.default_rng(int(self.seed))
+        draws = np.ones((1 + int(self.resamples), rows), np.uint8)
+        for drawn in draws[1:]:
+            drawn[:] = np.bincount(generator.integers(rows, size=rows), minlength=rows)
+        return draws.T
+
+    @property
+    def _batches(self) -> list[slice]:
+        return [slice(i, i + _BATCH) for i in range(0, self.population.instances, _BATCH)]
+
+    def averages(self, values: Array) -> Array:
+        """The mean over the instances of values [..., instance], which may be infinite."""
+        total = np.zeros((*values.shape[:-1], 1 + int(self.resamples)))
+        for rows in self._batches:
+            infinite, draws = np.isinf(values[..., rows]), self._draws[rows].astype(float)
+            total += np.where(infinite, 0, values[..., rows]) @ draws
+            if infinite.any():
+                total[infinite @ draws > 0] = np.inf
+        return total / self.population.instances
+
+    def means(self, statistic: Callable[[Mapping[str, Curve]], Array]) -> Array:
+        """The mean over the instances of a statistic that takes curves to [..., row]."""
+        curves = {name: counts.curve for name, counts in self.population.run_counts.items()}
+        parts = [
+            statistic({name: Curve(c.knots[rows], c.survival[rows]) for name, c in curves.items()})
+            for rows in self._batches
+        ]
+        exact = np.concatenate(parts, axis=-1)
+        return scaled(statistic(self.curves), exact) if self.over_runs else self.averages(exact)
+
+    def interval(self, values: Array) -> tuple[Array, Array, Array]:
+        """The estimate and its percentile interval, widened for a small sample as t is from z."""
+        size = self.population.instances
+        if self.over_runs:
+            size = max(
+                min(int(counts.runs[0]) for counts in self.population.run_counts.values()),
+                2,
+            )
+        tail = ndtr(-critical_value(1 - self.confidence, size) * np.sqrt(size / (size - 1)))
+        ascending, estimate = np.sort(values[..., 1:], axis=-1), values[..., 0]
+        outside = max(int(tail * values.shape[-1]) - 1, 0)
+        low, high = ascending[..., outside], ascending[..., -1 - outside]
+        return estimate, np.minimum(low, estimate), np.maximum(high, estimate)
+
+    def described(self, name: str, values: Array) -> dict[str, Array]:
+        """An estimate and its limits under their names in a dataset."""
+        return dict(zip((name, f"{name}_low", f"{name}_high"), self.interval(values), strict=True))
+
+
+def scaled(coarse: Array, exact: Array) -> Array:
+    """Values [..., 1 + resamples] of coarse curves, scaled so that the first is `exact`."""
+    first = coarse[..., :1]
+    usable = (first > 0) & np.isfinite(first) & (exact > 0) & np.isfinite(exact)
+    values = coarse * np.divide(exact, first, out=np.ones_like(first), where=usable)
+    values[..., :1] = exact
+    return values
+
+
+def ratio(above: Array, below: Array) -> Array:
+    """A speed-up; equal costs give 1, even if both are 0 or infinite."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(np.isclose(above, below, rtol=1e-10, atol=0), 1.0, above / below)

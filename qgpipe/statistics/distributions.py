@@ -1,0 +1,125 @@
+"""Cost distributions: CDFs with bands, medians, outcomes, dominance and tails."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from qgpipe.arrays import Array, thin
+from qgpipe.datasets.analyses import DISTRIBUTIONS
+from qgpipe.errors import InputError
+from qgpipe.statistics.bands import Profile, check_confidence
+from qgpipe.statistics.dominance import Comparison, compare
+from qgpipe.statistics.population import Population
+from qgpipe.statistics.tail_index import fit_tail
+from qgpipe.status import FINISHED, Status
+
+GRID_POINTS = 2000
+
+_OUTCOMES = {
+    "sat": (Status.SAT,),
+    "unsat": (Status.UNSAT,),
+    "solved": FINISHED,
+    "undecided": (Status.CUTOFF,),
+    "crashed": (Status.CRASH,),
+}
+
+
+def cost_grid(runs: xr.Dataset, points: int = GRID_POINTS) -> Array:
+    """0 and the distinct costs of the runs, thinned to about `points` with the start exact."""
+    cost, status = runs["cost"].values, runs["status"].values
+    cutoffs = thin(np.unique(cost[status == Status.CUTOFF]), max(points // 20, 5))
+    finishes = thin(np.union1d([0.0], cost[status < Status.CUTOFF]), max(points, 5))
+    return np.union1d(finishes, cutoffs)
+
+
+def distributions(
+    runs: xr.Dataset,
+    *,
+    confidence: float = 0.95,
+    costs: ArrayLike | None = None,
+    pairs: bool = True,
+) -> xr.Dataset:
+    """Estimate the cost distribution of each algorithm, with every instance weighing the same.
+
+    Parameters
+    ----------
+    runs
+        As `sample` or `read_runs` gives them.
+    confidence
+        The level of the bands and intervals.
+    costs
+        Where to give the CDFs, ascending; by default up to 2,000 of the observed costs. Nothing
+        else depends on them.
+    pairs
+        Whether to test each pair for dominance, which takes long for many algorithms.
+
+    Returns
+    -------
+    By algorithm: the `cdf` with its band, the `median`, the shares of each outcome, the
+    `tail_index`, and the `dominance` over each other algorithm.
+
+    Examples
+    --------
+    >>> import qgpipe
+    >>> runs = qgpipe.sample(qgpipe.generate(20, 0), "r-brelaz-r", 5000, cutoff=100)
+    >>> qgpipe.distributions(runs, costs=[15])["cdf"].round(1).item()
+    0.8
+    """
+    check_confidence(confidence)
+    population = Population.of(runs)
+    grid = cost_grid(runs) if costs is None else np.asarray(costs, float)
+    if grid.ndim != 1 or not (grid >= 0).all() or not (np.diff(grid) > 0).all():
+        raise InputError("the costs must be a list of numbers that ascend from 0 or more")
+    names = list(population.run_counts)
+    profiles = [Profile.of(counts) for counts in population.run_counts.values()]
+    summaries = [_summary(profile, grid, confidence) for profile in profiles]
+    return DISTRIBUTIONS.build(
+        {
+            "algorithm": names,
+            "versus": names,
+            "cost": grid,
+            **{key: [summary[key] for summary in summaries] for key in summaries[0]},
+            **_outcomes(population.status),
+            **(_comparisons(profiles, confidence) if pairs else {}),
+        },
+        unit=population.unit,
+        parameters={"confidence": confidence},
+        confidence=confidence,
+        instances=population.instances,
+    )
+
+
+def _summary(profile: Profile, grid: Array, confidence: float) -> dict[str, Any]:
+    counts = profile.counts
+    low, high = profile.band(confidence)
+    curves = {"cdf": profile.cdf, "cdf_low": low, "cdf_high": high}
+    index, is_known = profile.index(grid), grid <= counts.known
+    median, reach = profile.median(profile.cdf), min(counts.known, profile.costs[-1])
+    return {
+        **{key: np.where(is_known, curve[index], np.nan) for key, curve in curves.items()},
+        "known": counts.known,
+        "runs": counts.runs.sum(),
+        "median": min(median, reach),
+        "median_low": min(profile.median(high), reach),
+        "median_high": profile.median(low),
+        "median_is_bound": median == np.inf,
+        **fit_tail(profile, confidence)._asdict(),
+    }
+
+
+def _outcomes(status: Array) -> dict[str, Array]:
+    runs = (status != Status.ABSENT).sum(axis=2)
+    return {
+        name: (sum((status == code).sum(axis=2) for code in codes) / runs).mean(axis=1)
+        for name, codes in _OUTCOMES.items()
+    }
+
+
+def _comparisons(profiles: list[Profile], confidence: float) -> dict[str, Array]:
+    table = [[Comparison()] * len(profiles) for _ in profiles]
+    for a, b in combinations(range(len(profiles)), 2):
+        table[a][b], table[b][a] = compare(profiles[a], profiles[b], confidence)
+    return dict(zip(Comparison._fields, np.moveaxis(np.array(table, float), 2, 0), strict=True))

@@ -1,0 +1,83 @@
+"""Whether one CDF lies above another, judged over all costs at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qgpipe.arrays import Array
+from qgpipe.datasets.analyses import Dominance
+from qgpipe.statistics.bands import Profile, critical_value, wilson
+from qgpipe.statistics.survival import ROUNDING
+
+CHECKPOINTS = 100  # costs at which two curves are tested; they share the error rate
+
+
+class Comparison(NamedTuple):
+    dominance: Dominance = Dominance.INDISTINGUISHABLE
+    leads_first: bool = False
+    crossings: int = 0
+    crossing: float = np.nan
+    crossing_low: float = np.nan
+    crossing_high: float = np.nan
+
+
+def compare(one: Profile, other: Profile, confidence: float) -> tuple[Comparison, Comparison]:
+    """Each against the other, up to the cost where both are known."""
+    costs = np.union1d(one.costs, other.costs)
+    costs = costs[costs <= min(one.counts.known, other.counts.known)]
+    first, second = one.cdf[one.index(costs)], other.cdf[other.index(costs)]
+    tested = _checkpoints((first + second) / 2)
+    if len(tested) == 0:
+        return Comparison(), Comparison()
+    z = critical_value((1 - confidence) / len(tested), one.instances)
+    test = _independent_leads if one.instances == 1 else _paired_leads
+    leads = test(one, other, costs[tested], z)
+    tested, leads = tested[leads != 0], leads[leads != 0]
+    if len(leads) == 0:
+        return Comparison(), Comparison()
+    if (leads == leads[0]).all():
+        leader, trailer = Comparison(Dominance.DOMINATES, True), Comparison(Dominance.DOMINATED)
+    else:
+        turn = int(np.argmax(leads != leads[0]))
+        between = slice(tested[turn - 1], tested[turn] + 1)
+        crossing = _crossing(costs[between], leads[0] * (first - second)[between])
+        changes = int(np.count_nonzero(np.diff(leads)))
+        leader = Comparison(Dominance.CROSSES, True, changes, *crossing)
+        trailer = leader._replace(leads_first=False)
+    return (leader, trailer) if leads[0] > 0 else (trailer, leader)
+
+
+def _checkpoints(pooled: Array) -> Array:
+    """Indices spread evenly over the pooled CDF, on the scale where its noise is constant."""
+    steps = np.flatnonzero((np.diff(pooled, prepend=0) > 0) & (pooled < 1 - ROUNDING))
+    if len(steps) <= CHECKPOINTS:
+        return steps
+    angle = np.arcsin(np.sqrt(pooled[steps]))
+    targets = np.linspace(angle[0], angle[-1], CHECKPOINTS)
+    return steps[np.unique(np.searchsorted(angle, targets))]
+
+
+def _independent_leads(one: Profile, other: Profile, costs: Array, z: float) -> Array:
+    """+1, -1 or 0 at each cost, by Newcombe's interval for a difference of two shares."""
+    a, b = (profile.cdf[profile.index(costs)] for profile in (one, other))
+    a_low, a_high = wilson(a, one.size[one.index(costs)], z, continuity=0.5)
+    b_low, b_high = wilson(b, other.size[other.index(costs)], z, continuity=0.5)
+    ahead = a - b > np.hypot(a - a_low, b_high - b)
+    behind = b - a > np.hypot(b - b_low, a_high - a)
+    return ahead.astype(int) - behind
+
+
+def _paired_leads(one: Profile, other: Profile, costs: Array, z: float) -> Array:
+    """+1, -1 or 0 at each cost, by a t test of the differences on each instance."""
+    gaps = other.counts.curve.at(costs) - one.counts.curve.at(costs)
+    rows, mean = len(gaps), gaps.mean(axis=0)
+    # One imagined run each way, so that a few instances which agree by chance prove nothing.
+    imagined = np.mean(1 / one.counts.runs) ** 2 + np.mean(1 / other.counts.runs) ** 2
+    variance = (((gaps - mean) ** 2).sum(axis=0) + imagined) / (rows - 1) / rows
+    return np.sign(mean).astype(int) * (np.abs(mean) > z * np.sqrt(variance))
+
+
+def _crossing(costs: Array, lead: Array) -> tuple[float, float, float]:
+    """Where a lead, significant at the first cost and lost at the last, changes hands."""
+    turn = int(np.argmax(np.cumsum(lead[:-1]))) + 1
+    return float(costs[turn]), float(costs[1]), float(costs[-1])

@@ -1,0 +1,81 @@
+"""Survival functions as step functions, one row for each instance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qgpipe.arrays import Array
+
+ROUNDING = 1e-12  # probabilities that differ by less are equal
+
+
+@dataclass(frozen=True)
+class Curve:
+    """P(X > x) in each row. Knots ascend from 0; a short row repeats its last one."""
+
+    knots: Array  # [row, knot]
+    survival: Array  # [row, knot], from that knot up to the next
+
+    def _index(self, costs: Array) -> Array:
+        """The flat index of the last knot at or below each cost, as [row, cost]."""
+        rows = np.arange(len(self.knots))[:, None]
+        if (self.knots == self.knots[0]).all():
+            return np.searchsorted(self.knots[0], costs, "right") - 1 + rows * self.knots.shape[1]
+        distinct, back = np.unique(costs, return_inverse=True)
+        slots = np.searchsorted(distinct, self.knots) + rows * (len(distinct) + 1)
+        passed = np.bincount(slots.ravel(), minlength=len(rows) * (len(distinct) + 1)).cumsum()
+        return passed.reshape(len(rows), -1).take(back, axis=1) - 1
+
+    @cached_property
+    def _areas(self) -> Array:
+        strips = np.diff(self.knots, axis=1) * self.survival[:, :-1]
+        return np.pad(strips.cumsum(axis=1), ((0, 0), (1, 0)))
+
+    def at(self, costs: ArrayLike) -> Array:
+        """P(X > cost) as [row, cost]."""
+        return self.survival.take(self._index(np.asarray(costs, float)))
+
+    def capped_mean(self, caps: ArrayLike) -> Array:
+        """E[min(X, cap)] as [row, cap]."""
+        caps = np.asarray(caps, float)
+        index = self._index(caps)
+        return self._areas.take(index) + (caps - self.knots.take(index)) * self.survival.take(index)
+
+    def moved(self, costs: Array) -> "Curve":
+        """The curve of an increasing function of X that takes the knots to `costs`."""
+        first = ((0, 0), (1, 0))
+        return Curve(np.pad(costs, first), np.pad(self.survival, first, constant_values=1.0))
+
+
+def drops(survival: Array) -> Array:
+    """How far a function that starts from 1 falls at each step of the last axis."""
+    return -np.diff(survival, axis=-1, prepend=1.0)
+
+
+def distinct_in_rows(values: Array) -> tuple[Array, Array]:
+    """Each row's distinct values, padded with its largest, and the column of each value there."""
+    order = np.argsort(values, axis=1)
+    ascending = np.take_along_axis(values, order, axis=1)
+    rank = (np.diff(ascending, axis=1, prepend=ascending[:, :1]) > 0).cumsum(axis=1)
+    distinct = np.repeat(ascending[:, -1:], rank.max() + 1, axis=1)
+    np.put_along_axis(distinct, rank, ascending, axis=1)
+    columns = np.empty_like(rank)
+    np.put_along_axis(columns, order, rank, axis=1)
+    return distinct, columns
+
+
+def on_common_knots(curves: Sequence[Curve], marks: Array) -> tuple[Array, Array]:
+    """Knots [row, knot] that include the marks and end at the last; survival [curve, row, knot]."""
+    rows, end = len(curves[0].knots), marks[-1]
+    parts = [np.minimum(curve.knots, end) for curve in curves]
+    knots, columns = distinct_in_rows(np.hstack([*parts, np.tile(marks, (rows, 1))]))
+    columns += knots.shape[1] * np.arange(rows)[:, None]
+    survival = np.ones((len(curves), *knots.shape))
+    own_columns = np.split(columns, np.cumsum([part.shape[1] for part in parts]), axis=1)
+    for joined, curve, own in zip(survival, curves, own_columns, strict=False):
+        within = curve.knots <= end
+        np.minimum.at(joined.reshape(-1), own[within], curve.survival[within])
+    return knots, np.minimum.accumulate(survival, axis=2, out=survival)

@@ -1,0 +1,63 @@
+from pathlib import Path
+
+import pytest
+
+from qgpipe.errors import InputError
+from qgpipe.running.program_runner import MAX_SOLVER_SEED, solver_seed
+from qgpipe.solvers.command import Command
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"arguments": "solve {instance}"}, "must be a list"),
+        ({"arguments": ["solve {instance}"]}, "list each argument apart"),
+        ({"arguments": ["solve"]}, "needs {instance}"),
+        ({"arguments": ["solve", "<", "{instance}"]}, "without a shell"),
+        ({"arguments": ["solve", 3, "{instance}"]}, "must be text"),
+        ({"time_limit": 0}, "above 0"),
+        ({"time_limit": float("inf")}, "finite"),
+        ({"solved_codes": [10]}, "listed twice"),
+        ({"sat_codes": [256]}, "0 to 255"),
+        ({"sat_codes": [], "unsat_codes": []}, "at least one exit code"),
+        ({"unit": "conflicts"}, "needs a cost_pattern"),
+        ({"cost_pattern": r"\d+"}, "one group"),
+        ({"cost_pattern": "("}, "not a regular expression"),
+    ],
+)
+def test_bad_commands(changes, message):
+    with pytest.raises(InputError, match=message):
+        Command(**{"arguments": ("solve", "{instance}"), "time_limit": 1, **changes})
+
+
+def test_placeholders_are_filled_in_one_pass():
+    command = Command(("solve", "--seed={seed}", "{instance}", "{other} {{seed}} $HOME"), 1)
+    name = r"-rf {seed} \1"
+    assert command.filled(Path(name), 7) == [
+        "--seed=7",
+        f"{Path.cwd()}/{name}",
+        "{other} {7} $HOME",
+    ]
+
+
+def test_missing_programs(tmp_path):
+    (tmp_path / "plain").touch()
+    for name, message in [
+        ("no-such-solver", "not on PATH"),
+        (tmp_path / "absent", "does not exist"),
+        (tmp_path / "plain", "not executable"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            Command((str(name), "{instance}"), 1).program()
+
+
+def test_seeds_are_distinct_and_in_range():
+    # So many random draws from this range would collide five times on average.
+    seeds = {solver_seed(0, 2**64 - 1, "a", run) for run in range(100_000)}
+    assert len(seeds) == 100_000
+    assert 1 <= min(seeds) <= max(seeds) <= MAX_SOLVER_SEED
+
+
+def test_a_seed_depends_on_each_of_its_parts():
+    parts = [(0, 0, "a", 0), (1, 0, "a", 0), (0, 1, "a", 0), (0, 0, "b", 0), (0, 0, "a", 1)]
+    assert len({solver_seed(*part) for part in parts}) == len(parts)

@@ -1,0 +1,211 @@
+"""Real processes: small scripts of our own, CaDiCaL and MiniSat."""
+
+import io
+import itertools
+import logging
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+import numpy as np
+import psutil
+import pytest
+
+from qgpipe.errors import InputError
+from qgpipe.running.program_runner import ProgramRunner, solver_seed
+from qgpipe.running.runner import Instances, run_all
+from qgpipe.solvers.command import Command
+from qgpipe.status import Status
+
+COUNTS = {"cost_pattern": r"^steps (\S+)", "unit": "steps"}
+BURN = f"{sys.executable} -IS -c 'import time\nwhile time.process_time() < 0.15: pass'"
+
+
+def run(command, file, runs=(0,), threads=1):
+    instances = Instances(np.array([5], np.uint64), files=np.array([file]))
+    logger, handler = logging.getLogger("qgpipe.solvers"), logging.StreamHandler(io.StringIO())
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        runner = ProgramRunner("solver", command)
+        cost, status, *_ = run_all(runner, instances, runs, seed=1, threads=threads)
+    finally:
+        logger.removeHandler(handler)
+    return cost[0].tolist(), status[0].tolist(), handler.stream.getvalue()
+
+
+@pytest.fixture
+def script(tmp_path):
+    """Runs shell text as the solver, with a scratch file as $1 and the seed as $2."""
+
+    def script(text, time_limit=20, runs=(0,), threads=1, **options):
+        (tmp_path / "instance").touch()
+        command = Command(("sh", "-c", text, "sh", "{instance}", "{seed}"), time_limit, **options)
+        return run(command, tmp_path / "instance", runs, threads)
+
+    return script
+
+
+def is_running(pid):
+    with suppress(psutil.NoSuchProcess):
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def eventually(condition):
+    deadline = time.monotonic() + 20
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def test_each_run_gets_its_seed_whatever_the_threads(script):
+    runs = [7, 0, 10**9, 3, 4]
+    cost, status, log = script('echo "steps $2"; exit 20', runs=runs, threads=3, **COUNTS)
+    assert cost == [solver_seed(1, 5, "solver", index) for index in runs]
+    assert (status, log) == ([Status.UNSAT] * 5, "")
+
+
+def test_cost_is_the_cpu_time_of_each_run_and_all_its_processes(script):
+    # The first burner is orphaned, so nothing in the run waits for it.
+    text = f"({BURN} &) | cat; {BURN}; sleep 0.3; exit 10"
+    cost, status, _ = script(text, runs=range(3), threads=2)
+    assert status == [Status.SAT] * 3
+    assert all(0.3 <= seconds < 0.45 for seconds in cost)
+
+
+def test_a_timeout_is_censored_at_the_limit(script):
+    cost, status, log = script("while :; do :; done & wait", time_limit=0.05)
+    assert (cost, status, log) == ([0.05], [Status.CUTOFF], "")
+
+
+def test_an_answer_after_the_limit_is_a_timeout(script):
+    assert script("exit 10", time_limit=1e-5)[:2] == ([1e-5], [Status.CUTOFF])
+
+
+def test_a_waiting_run_is_censored_at_what_it_used_and_leaves_nothing(script, tmp_path):
+    escape = "setsid " if shutil.which("setsid") else ""
+    text = f'trap "" INT TERM; sleep 60 & echo $! >"$1"; {escape}sleep 60 & echo $! >>"$1"; wait'
+    cost, status, log = script(text, time_limit=0.1)
+    assert status == [Status.CUTOFF]
+    assert cost[0] < 0.05
+    assert "the solver waits" in log
+    pids = (tmp_path / "instance").read_text().split()
+    assert [is_running(int(pid)) for pid in pids] == [False, False]
+
+
+@pytest.mark.parametrize(
+    ("text", "cost", "status"),
+    [
+        ("trap 'echo steps 70; exit 10' INT; echo steps 5", 70, Status.CUTOFF),
+        ("echo steps 5; echo steps 60; printf 'steps 7'", 60, Status.CUTOFF),
+        ("true", 0, Status.CRASH),
+    ],
+)
+def test_a_timeout_is_censored_at_the_last_count(script, text, cost, status):
+    assert script(f"{text}; while :; do :; done", 0.05, **COUNTS)[:2] == ([cost], [status])
+
+
+@pytest.mark.parametrize(
+    ("ending", "said"), [("exit 0", "exit code 0"), ("kill -KILL $$", "signal 9")]
+)
+def test_a_crash_is_logged_with_its_stderr(script, ending, said):
+    _, status, log = script(f"echo out of $((6 * 7)) luck >&2; {ending}")
+    assert status == [Status.CRASH]
+    assert said in log
+    assert "out of 42 luck" in log
+
+
+def test_huge_output_is_neither_kept_nor_in_the_way(script):
+    flood = "head -c 30000000 /dev/zero; yes | head -c 30000000 >&2"
+    assert script(f"{flood}; printf '\\nsteps 3'; exit 10", **COUNTS)[0] == [3]
+    assert len(script(f"{flood}; exit 1")[2]) < 20_000
+
+
+def test_an_answer_without_its_cost_is_an_error_unless_the_pattern_allows_it(script):
+    with pytest.raises(InputError, match="found nothing"):
+        script("echo done; exit 10", **COUNTS)
+    optional = {"cost_pattern": r"steps (\d+)|^done", "unit": "steps"}
+    assert script("echo done; exit 10", **optional)[0] == [0]
+    assert script("echo steps 4; echo done; exit 10", **optional)[0] == [4]
+
+
+def test_what_cannot_start_is_an_error(tmp_path):
+    program = tmp_path / "solver"
+    program.write_text("#!/no/such/interpreter\n")
+    program.chmod(0o755)
+    command = Command((str(program), "{instance}"), 1)
+    with pytest.raises(InputError, match="cannot start"):
+        run(command, program)
+    with pytest.raises(InputError, match="no such file"):
+        run(command, tmp_path / "absent")
+
+
+JOB = """
+import signal, sys
+from qgpipe.solvers.command import Command
+from pathlib import Path
+from qgpipe.running.program_runner import ProgramRunner
+from qgpipe.running.runner import Instances, run_all
+signal.signal(signal.SIGINT, signal.default_int_handler)
+text = 'trap "" INT TERM; sleep 600 & echo $$ $! >>"$0"; wait'
+command = Command(("sh", "-c", text, "{instance}"), 600)
+instances = Instances.of_files([Path(sys.argv[1])])
+run_all(ProgramRunner("a", command), instances, range(9), seed=0, threads=2)
+"""
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_solvers_end_with_the_job(tmp_path, number):
+    pids = tmp_path / "pids"
+    pids.touch()
+    arguments = [sys.executable, "-c", JOB, pids]
+    with subprocess.Popen(arguments, start_new_session=True, stderr=subprocess.DEVNULL) as job:
+        try:
+            eventually(lambda: len(pids.read_text().split()) == 4)
+        finally:
+            os.killpg(job.pid, number)
+    assert job.returncode == -number
+    eventually(lambda: not any(is_running(int(pid)) for pid in pids.read_text().split()))
+    assert len(pids.read_text().split()) == 4
+
+
+def pigeonhole(path, pigeons, holes):
+    seats = np.arange(1, pigeons * holes + 1).reshape(pigeons, holes)
+    clauses = [*seats, *(pair for hole in -seats.T for pair in itertools.combinations(hole, 2))]
+    lines = [" ".join(map(str, [*clause, 0])) for clause in clauses]
+    path.write_text("\n".join([f"p cnf {seats.size} {len(clauses)}", *lines, ""]))
+    return path
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ("cadical", "--seed={seed}", "--shuffle", "--shufflerandom", "--rephaseint=10"),
+        ("minisat", "-rnd-seed={seed}", "-rnd-init", "-rnd-freq=0.02"),
+    ],
+    ids=lambda arguments: arguments[0],
+)
+def test_real_solvers(arguments, tmp_path):
+    if not shutil.which(arguments[0]):
+        pytest.skip(f"{arguments[0]} is not installed")
+    arguments = (*arguments, "{instance}")
+    counts = {"cost_pattern": r"conflicts\s*:\s*(\d+)", "unit": "conflicts"}
+    easy, tight, hard = (
+        pigeonhole(tmp_path / f"-{pigeons} in {holes}.cnf", pigeons, holes)
+        for pigeons, holes in [(5, 5), (7, 6), (14, 13)]
+    )
+    assert run(Command(arguments, 20), easy)[1] == [Status.SAT]
+
+    cost, status, _ = run(Command(arguments, 20, **counts), tight, range(6), threads=2)
+    assert status == [Status.UNSAT] * 6
+    assert len(set(cost)) > 1
+    assert run(Command(arguments, 20, **counts), tight, [4])[0] == [cost[4]]
+
+    cost, status, _ = run(Command(arguments, 0.2, **counts), hard)
+    assert status == [Status.CUTOFF]
+    assert cost[0] > 100
