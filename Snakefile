@@ -1,9 +1,16 @@
 from qgpipe.study.planning.cells import first_cell, portfolio_cells, practice_cells, restart_cells
-from qgpipe.study.planning.steps import SharedStep, Step, all_but, any_of, memory, runtime
-from qgpipe.study.planning.startup import load_study
+from qgpipe.study.planning.provenance import records_of
+from qgpipe.study.planning.rule_helpers import any_of, job, memory, runtime
+from qgpipe.study.planning.startup import load_study, plan_variable
 
 study = load_study(workflow, config)
-RESULTS = study.output
+RESULTS = str(study.output)
+# With it as an input, a result is made again unless Snakemake has a record of its params.
+RECORDS = str(records_of(study.output))
+
+
+envvars:
+    plan_variable(workflow),
 
 
 report: "workflow/report/study.rst"
@@ -11,9 +18,6 @@ report: "workflow/report/study.rst"
 
 wildcard_constraints:
     cell="[^/]+",
-    instances="[^/]+",
-    start=r"\d+",
-    stop=r"\d+",
 
 
 include: "workflow/rules/common.smk"

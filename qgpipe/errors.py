@@ -1,6 +1,7 @@
 """The one error that users are meant to read."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -23,3 +24,12 @@ def choice(what: str, text: str, known: Iterable[str]) -> str:
     if name not in choices:
         raise unknown(what, text, choices)
     return name
+
+
+@contextmanager
+def about(subject: str) -> Iterator[None]:
+    """Say of any InputError in the block what it is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None

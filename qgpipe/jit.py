@@ -9,6 +9,7 @@ import ast
 import hashlib
 import os
 import pickle
+import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -36,6 +37,8 @@ Function = TypeVar("Function", bound=Callable)
 CACHE_VARIABLE = "QGPIPE_CACHE_DIR"
 _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _CODE_SETTINGS = ("OPT", "BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "SLP_VECTORIZE")
+_FILE_NAME = re.compile(r"\w+-([0-9a-f]{16})[0-9a-f]{16}\.(?:bin|lock)")
+_IN_USE: set[str] = set()
 
 
 def compiled(function: Function, *, allocates: bool = True) -> Function:
@@ -100,7 +103,7 @@ def _imports(statements: list[ast.stmt], package: str) -> Iterator[str]:
 
 
 def source_hash(module: str) -> str:
-    """A hash of the module, of all that it imports from its own package, and of this file.
+    """A hash of the module, of all that it imports from its package, this file and the compiler.
 
     Each file is read once, so call this on import: that is the code which will be compiled.
     """
@@ -112,7 +115,18 @@ def source_hash(module: str) -> str:
         if file and name not in hashes and name.partition(".")[0] in packages:
             hashes[name], imported = _read_module(Path(file), sys.modules[name].__package__)
             waiting += imported
-    return hashlib.sha256(repr(sorted(hashes.items())).encode()).hexdigest()
+    versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+    found = hashlib.sha256(repr((sorted(hashes.items()), versions)).encode()).hexdigest()[:16]
+    _IN_USE.add(found)
+    return found
+
+
+def outdated_files() -> list[Path]:
+    """What the cache holds of other code than has been imported, for whichever CPU."""
+    folder = cache_folder()
+    files = sorted(folder.glob("*")) if folder else []
+    ours = ((path, _FILE_NAME.fullmatch(path.name)) for path in files)
+    return [path for path, match in ours if match and match[1] not in _IN_USE]
 
 
 class _HelperLibrary(JITCodeLibrary):
@@ -175,16 +189,14 @@ class _EntryPoint(CPUDispatcher):
 
     def _file_name(self, signature: Any) -> str:
         ingredients = (
-            self._sources,
             self.py_func.__module__,
             self.py_func.__qualname__,
             str(signature),
             self.targetctx.codegen().magic_tuple(),  # the CPU and its features
-            (sys.version, numba.__version__, llvmlite.__version__, np.__version__),
             [repr(getattr(numba.config, setting)) for setting in _CODE_SETTINGS],
         )
         digest = hashlib.sha256(repr(ingredients).encode()).hexdigest()
-        return f"{self.py_func.__qualname__.rpartition('.')[2]}-{digest[:32]}.bin"
+        return f"{self.py_func.__qualname__.rpartition('.')[2]}-{self._sources}{digest[:16]}.bin"
 
     def compile(self, signature: Any) -> Any:
         folder = cache_folder()

@@ -1,4 +1,4 @@
-"""`qgpipe init` and `qgpipe run`."""
+"""`qgpipe init`, `run` and `clean`."""
 
 import os
 from pathlib import Path
@@ -7,7 +7,9 @@ from typing import Annotated
 import typer
 
 from qgpipe.cli.common import note
+from qgpipe.errors import InputError
 from qgpipe.study import launch
+from qgpipe.wording import printable
 
 app = typer.Typer()
 
@@ -44,3 +46,30 @@ def run(
     command = launch.snakemake_command(context.args, Path(), names)
     # Become Snakemake, so that signals and the exit code are its own.
     os.execve(command[0], command, launch.environment(Path()))
+
+
+@app.command()
+def clean(
+    delete: Annotated[bool, typer.Option("--delete", help="Remove what is listed.")] = False,
+    configfile: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="As for `qgpipe run`.")
+    ] = None,
+) -> None:
+    """List the samples, figures and compiled kernels that this folder's study no longer uses."""
+    from qgpipe.config.loading import config_files, load_config
+    from qgpipe.study import cleaning
+    from qgpipe.study.planning.preflight import checked_study
+    from qgpipe.study.planning.provenance import is_locked
+
+    if delete and is_locked():
+        raise InputError("a study is running here, or was killed; see `qgpipe run --unlock`")
+    study = checked_study(load_config(config_files(configfile or []), {"only": []}))
+    unused = cleaning.abandoned_samples(study) + cleaning.abandoned_figures(study)
+    sizes = {path: cleaning.size_of(path) for path in unused + cleaning.abandoned_kernels()}
+    for path, size in sizes.items():
+        print(f"{size / 1e6:9.2f} MB  {printable(str(path))}")
+        if delete:
+            cleaning.remove(path)
+    total = f"{sum(sizes.values()) / 1e6:,.1f} MB"
+    listed = f"{total} are unused; --delete removes them" if sizes else "nothing is unused"
+    note(f"removed {total}" if delete else listed)

@@ -11,12 +11,18 @@ from qgpipe.config.fields import KeyProblem
 from qgpipe.config.model import Config
 from qgpipe.errors import InputError
 from qgpipe.files import StrPath, read_text
+from qgpipe.packaged import DEFAULT_CONFIG
 
 Key = tuple[str | int, ...]
 
 _MAX_BYTES = 5_000_000
 _MAX_VALUES = 200_000  # aliases can make a short file endless
 _MAX_DEPTH = 10
+
+
+def config_files(given: Iterable[StrPath]) -> list[StrPath]:
+    """The default config, the one in the working folder, and then those given."""
+    return [DEFAULT_CONFIG, *filter(Path.exists, [Path("config.yaml")]), *given]
 
 
 def load_config(files: Iterable[StrPath], overrides: Mapping[str, Any] | None = None) -> Config:

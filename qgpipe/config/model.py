@@ -10,6 +10,9 @@ from qgpipe.config.fields import ONE_OR_MORE, KeyProblem, Section, Seed
 from qgpipe.config.solver import Solver
 from qgpipe.errors import InputError, choice, unknown
 from qgpipe.plans.members import Member, parse_members
+from qgpipe.running.program_runner import ProgramRunner
+from qgpipe.running.runner import Ladder
+from qgpipe.running.search_runner import SearchRunner
 from qgpipe.search.strategies import STRATEGIES, Search
 
 Algorithm = Search | Solver
@@ -51,6 +54,19 @@ class Config(Section):
                 raise InputError(f"a solver is sampled plainly; list {member} under `restarted`")
             else:
                 yield declared[name]
+
+    def runners(self, experiment: Experiment) -> dict[str, Ladder]:
+        """Each algorithm at each of its limits, with the runs that go that far."""
+        ladders: dict[str, Ladder] = {}
+        for name, algorithm in self.algorithms(experiment).items():
+            if isinstance(algorithm, Solver):
+                program = ProgramRunner(name, algorithm.as_command(), algorithm.format)
+                ladders[name] = [(program, range(experiment.runs))]
+            else:
+                search = SearchRunner(algorithm, timed=experiment.unit == "seconds")
+                rungs = experiment.rungs()
+                ladders[name] = [(search.limited(c), range(first, end)) for first, end, c in rungs]
+        return ladders
 
     def unit(self, experiment: Experiment) -> str:
         """The unit in which all of the experiment's algorithms are costed."""

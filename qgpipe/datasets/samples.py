@@ -1,4 +1,4 @@
-"""The datasets of the workflow's first steps: a set of instances, and a chunk of runs on it."""
+"""A set of generated instances; and a chunk of runs on one, as format 1 stored it."""
 
 from dataclasses import replace
 

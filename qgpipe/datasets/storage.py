@@ -9,7 +9,7 @@ from qgpipe.datasets.schema import FORMAT_VERSION, Schema
 from qgpipe.errors import InputError
 from qgpipe.files import StrPath, replacing
 
-_REMEDY = "delete it and run again, or name another file"
+_REMEDY = "name another file or, in a study, move it away and run again"
 
 
 def save(dataset: xr.Dataset, path: StrPath) -> None:
@@ -36,12 +36,18 @@ def load(path: StrPath, schema: Schema | None = None) -> xr.Dataset:
     if not Path(path).is_file():
         raise InputError(f"cannot read {path}: no such file")
     try:
-        # An absolute path is never taken for a URL.
+        # Opened by name, HDF5 would refuse a file that another process has locked.
+        content = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    try:
         dataset = xr.load_dataset(
-            Path(path).absolute(), engine="netcdf4", decode_timedelta=False, decode_times=False
+            content, engine="netcdf4", decode_timedelta=False, decode_times=False
         )
     except (OSError, RuntimeError, ValueError):
-        raise InputError(f"{path} is truncated or not a NetCDF file; {_REMEDY}") from None
+        raise InputError(
+            f"{path} is truncated, still being written, or no NetCDF; {_REMEDY}"
+        ) from None
     kind, version = dataset.attrs.get("qgpipe_kind"), dataset.attrs.get("format_version")
     if not isinstance(kind, str) or not isinstance(version, Integral):
         raise InputError(f"{path} was not written by qgpipe; {_REMEDY}")

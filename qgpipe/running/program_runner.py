@@ -1,7 +1,6 @@
 """An outside program as a Runner."""
 
 import hashlib
-import itertools
 import json
 import logging
 import math
@@ -14,15 +13,16 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qgpipe import behaviour
 from qgpipe.errors import InputError
+from qgpipe.hashes import of_file
 from qgpipe.instances.formats import write_square
 from qgpipe.instances.square import Square
-from qgpipe.running.runner import Instances, Outcomes, Work
+from qgpipe.running.runner import Assignment, Ended, Outcomes, Work
 from qgpipe.solvers import supervisor
 from qgpipe.solvers.command import Command
 from qgpipe.solvers.judging_runs import evidence, judge_run
@@ -52,37 +52,47 @@ class ProgramRunner:
 
     counted = False
     deterministic = False  # for all we know
+    megabytes = 1000
 
     @property
     def unit(self) -> str:
         return self.command.unit
 
     @property
-    def cost_limit(self) -> float:
-        return self.command.time_limit if self.unit == "seconds" else math.nan
+    def limit(self) -> float:
+        return self.command.time_limit
 
-    def limited(self, cost: float) -> Self:
-        if self.unit != "seconds":
-            return self
-        return replace(self, command=replace(self.command, time_limit=cost))
+    @property
+    def cost_limit(self) -> float:
+        return self.limit if self.unit == "seconds" else math.nan
+
+    def limited(self, limit: float) -> Self:
+        return replace(self, command=replace(self.command, time_limit=limit))
+
+    def identity(self) -> dict[str, Any]:
+        """Files count by name and content, so that a study can move to another machine."""
+        # A script that an interpreter runs is as much the solver's code as the program is.
+        named = self.command.named_files()
+        return {
+            "name": self.name,
+            **self.command.portable(named),
+            "program": of_file(self.command.program()),
+            "files": [of_file(Path(path)) for path in named],
+            "format": self.format and [self.format, behaviour.version("writers")],
+        }
+
+    def takes_as_it_is(self, file: Path) -> bool:
+        return self.format is None or f".{self.format}" in map(str.lower, file.suffixes)
+
+    def seconds_per_run(self, order: int) -> float:
+        return self.limit + 0.01
 
     @contextmanager
-    def prepare(
-        self, instances: Instances, runs: NDArray[np.int64], seed: int, threads: int
-    ) -> Iterator[Work]:
+    def prepare(self, assignment: Assignment) -> Iterator[Work]:
         with ExitStack() as stack:
-            if instances.files is None:
-                folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="qgpipe-"))
-                instances = self._converted(instances, Path(folder))
-            supervisors = [stack.enter_context(_start_supervisor()) for _ in range(threads)]
-            yield _ProgramWork(self, instances, runs, seed, supervisors)
-
-    def _converted(self, instances: Instances, folder: Path) -> Instances:
-        assert instances.squares is not None
-        files = [folder / f"{index}.{self.format}" for index in range(len(instances))]
-        for cells, path in zip(instances.squares, files, strict=True):
-            write_square(Square(cells), path)
-        return replace(instances, files=np.array(files, object))
+            scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="qgpipe-"))
+            watchers = [stack.enter_context(_start_supervisor()) for _ in range(assignment.threads)]
+            yield _ProgramWork(self, assignment, watchers, Path(scratch))
 
 
 def _start_supervisor() -> subprocess.Popen[str]:
@@ -101,16 +111,16 @@ class _ProgramWork:
     def __init__(
         self,
         runner: ProgramRunner,
-        instances: Instances,
-        runs: NDArray[np.int64],
-        seed: int,
+        assignment: Assignment,
         supervisors: list[subprocess.Popen[str]],
+        scratch: Path,
     ) -> None:
-        self.runner, self.instances, self.runs, self.seed = runner, instances, runs, seed
+        self.runner, self.assignment, self.scratch = runner, assignment, scratch
         self.program = str(runner.command.program())
-        self.cost = np.zeros((len(instances), len(runs)))
-        self.status = np.full(self.cost.shape, Status.CUTOFF, np.int8)
-        self.waiting = itertools.product(range(len(instances)), range(len(runs)))
+        shape = len(assignment.instances), len(assignment.runs)
+        self.cost, self.status = np.zeros(shape), np.full(shape, Status.CUTOFF, np.int8)
+        wanted = np.ones(shape, bool) if assignment.wanted is None else assignment.wanted
+        self.waiting, self.left = zip(*wanted.nonzero(), strict=True), wanted.sum(axis=1)
         self.ended, self.is_stopped, self.lock = 0, False, threading.Lock()
         self.supervisors = supervisors
         self.workers = [partial(self._work, each) for each in supervisors]
@@ -121,34 +131,47 @@ class _ProgramWork:
             with self.lock:
                 if self.is_stopped or (place := next(self.waiting, None)) is None:
                     return
-                launch = self._launch(*place)
+                row, column = place
+                launch = self._launch(row, column)
                 with suppress(BrokenPipeError):  # then it gives no report, either
                     print(json.dumps(launch), file=watcher.stdin, flush=True)
             if line := watcher.stdout.readline():
-                self._record(place, launch, Report(*json.loads(line)))
+                self._record(row, column, launch, Report(*json.loads(line)))
             elif not self.is_stopped:
                 raise InputError(f"the process that watched {self.program} was killed")
 
-    def _launch(self, instance: int, column: int) -> Launch:
-        assert self.instances.files is not None
-        command, file = self.runner.command, self.instances.files[instance]
-        if not file.exists():
-            raise InputError(f"cannot run {self.runner.name} on {file}: no such file")
-        key, run = self.instances.keys[instance], self.runs[column]
-        arguments = command.filled(file, solver_seed(self.seed, key, self.runner.name, run))
-        limits = command.time_limit, command.wall_limit
-        return Launch([self.program, *arguments], *limits, command.cost_pattern)
+    def _file(self, row: int) -> Path:
+        """A square is converted when its first run starts, and removed when its last one ends."""
+        squares, files = self.assignment.instances.squares, self.assignment.instances.files
+        path = self.scratch / f"{row}.{self.runner.format}" if files is None else files[row]
+        if not path.exists():
+            if squares is None:
+                raise InputError(f"cannot run {self.runner.name} on {path}: no such file")
+            write_square(Square(squares[row]), path)
+        return path
 
-    def _record(self, place: tuple[int, int], launch: Launch, report: Report) -> None:
-        cost, status, trouble = judge_run(self.runner.command, launch, report)
-        if trouble:
-            run = f"{self.runner.name}, run {self.runs[place[1]]}"
-            _LOG.info("%s: %s\n%s", run, trouble, evidence(launch, report))
+    def _launch(self, row: int, column: int) -> Launch:
+        command, (instances, runs, seed, *_) = self.runner.command, self.assignment
+        own_seed = solver_seed(seed, instances.keys[row], self.runner.name, runs[column])
+        arguments = [self.program, *command.filled(self._file(row), own_seed)]
+        return Launch(arguments, command.time_limit, command.wall_limit, command.cost_pattern)
+
+    def _record(self, row: int, column: int, launch: Launch, report: Report) -> None:
+        verdict = judge_run(self.runner.command, launch, report)
+        if verdict.trouble:
+            run = f"{self.runner.name}, run {self.assignment.runs[column]}"
+            _LOG.info("%s: %s\n%s", run, verdict.trouble, evidence(launch, report))
         with self.lock:
-            self.cost[place], self.status[place] = cost, status
+            self.cost[row, column], self.status[row, column] = verdict.cost, verdict.status
+            if self.assignment.record:
+                values = row, column, verdict.cost, verdict.status, verdict.stopped
+                self.assignment.record(Ended(*map(np.atleast_1d, values)))
             self.ended += 1
+            self.left[row] -= 1
+            if not self.left[row] and self.assignment.instances.files is None:
+                self._file(row).unlink()
 
-    def done(self) -> int:
+    def poll(self) -> int:
         return self.ended
 
     def stop(self) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qgpipe.running.runner import Instances, Outcomes, Runner, Work, run_workers
+from qgpipe.running.runner import Assignment, Instances, Outcomes, Runner, Work, run_workers
 from qgpipe.status import FINISHED
 
 
@@ -41,7 +41,9 @@ def race(
     with ExitStack() as stack:
         for runner, count in copies.items():
             for run in range(min(count, 1) if runner.deterministic else count):
-                work = stack.enter_context(runner.prepare(instance, np.array([run]), seed, 1))
+                work = stack.enter_context(
+                    runner.prepare(Assignment(instance, np.array([run]), seed))
+                )
                 entrants.append((runner, work))
         started = time.monotonic()
         run_workers([partial(compete, *each) for each in entrants], stop_all, timeout=timeout)

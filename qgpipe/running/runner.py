@@ -14,6 +14,8 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from qgpipe.hashes import of_file
+
 _SECONDS_BETWEEN_TICKS = 0.1
 
 Worker = Callable[[], None]
@@ -40,11 +42,15 @@ class Instances:
 
     @classmethod
     def of_files(cls, paths: Sequence[Path]) -> "Instances":
-        def key(path: Path) -> int:
-            with path.open("rb") as file:
-                return int.from_bytes(hashlib.file_digest(file, "sha256").digest()[:8])
+        keys = [int(of_file(path, digits=16), 16) for path in paths]
+        return cls(np.array(keys, np.uint64), files=np.array(paths, object))
 
-        return cls(np.array(list(map(key, paths)), np.uint64), files=np.array(paths, object))
+    @classmethod
+    def joined(cls, parts: Sequence["Instances"]) -> "Instances":
+        keys = np.concatenate([part.keys for part in parts])
+        if squares := [part.squares for part in parts if part.squares is not None]:
+            return cls(keys, np.concatenate(squares))
+        return cls(keys, files=np.concatenate([np.asarray(part.files) for part in parts]))
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -74,14 +80,35 @@ class Outcomes(NamedTuple):
     solutions: NDArray[np.int8] | None = None  # of a single run on a square
 
 
+class Ended(NamedTuple):
+    """Some runs that have just ended, by their row and column in the outcomes."""
+
+    rows: NDArray[np.intp]
+    columns: NDArray[np.intp]
+    cost: NDArray[Any]
+    status: NDArray[np.int8]
+    stopped: NDArray[np.bool_]  # by the limit, so that a higher one might tell more
+
+
+class Assignment(NamedTuple):
+    """The runs of these indices on each instance, or only the `wanted` [instance, run]."""
+
+    instances: Instances
+    runs: NDArray[np.int64]
+    seed: int
+    threads: int = 1
+    wanted: NDArray[np.bool_] | None = None
+    record: Callable[[Ended], None] | None = None  # gets each run soon after it ends
+
+
 class Work(Protocol):
     """Runs that are ready to start. Each worker, on a thread, takes runs until none is left."""
 
     @property
     def workers(self) -> Sequence[Worker]: ...
 
-    def done(self) -> int:
-        """About how many runs have ended."""
+    def poll(self) -> int:
+        """Record the runs that have ended, and say about how many there are by now."""
 
     def stop(self) -> None:
         """End the runs in flight as cut off, and start no more. Any thread may call it."""
@@ -90,7 +117,7 @@ class Work(Protocol):
 
 
 class Runner(Protocol):
-    """An algorithm with its limits. A run follows from the seed, the instance and its index."""
+    """An algorithm with its limit. A run follows from the seed, the instance and its index."""
 
     @property
     def name(self) -> str: ...
@@ -106,16 +133,38 @@ class Runner(Protocol):
     def deterministic(self) -> bool: ...
 
     @property
+    def limit(self) -> float: ...
+
+    @property
     def cost_limit(self) -> float:
-        """The cost at which a run is cut off; NaN if its limit is in another unit."""
+        """The limit, or NaN if it is in another unit than the costs."""
 
-    def limited(self, cost: float) -> Self:
-        """The same algorithm, cut off at this cost if it can be."""
+    @property
+    def megabytes(self) -> float:
+        """What each thread may need."""
 
-    def prepare(
-        self, instances: Instances, runs: NDArray[np.int64], seed: int, threads: int
-    ) -> AbstractContextManager[Work]:
-        """Set up the runs of these indices on each instance. Leaving the block cleans up."""
+    def limited(self, limit: float) -> Self: ...
+
+    def identity(self) -> dict[str, Any]:
+        """All that its runs depend on but the limit, as it stands on the disk now."""
+
+    def takes_as_it_is(self, file: Path) -> bool:
+        """Whether it reads this file itself, and needs no square."""
+
+    def seconds_per_run(self, order: int) -> float:
+        """A generous guess for a slow node."""
+
+    def prepare(self, assignment: Assignment) -> AbstractContextManager[Work]:
+        """Set up the runs. Leaving the block cleans up."""
+
+
+Ladder = Sequence[tuple[Runner, range]]  # one algorithm at each of its limits, and the runs there
+
+
+def highest_limit(ladder: Ladder) -> float:
+    """In the unit of the costs; NaN if there is none."""
+    limit = max(runner.cost_limit for runner, _ in ladder)
+    return limit if limit < math.inf else math.nan
 
 
 def run_all(
@@ -125,14 +174,19 @@ def run_all(
     *,
     seed: int,
     threads: int = 1,
-    tick: Callable[[Work], None] = lambda work: None,
+    progress: Callable[[int], None] = lambda done: None,
 ) -> Outcomes:
-    """Do the runs of these indices on each instance, calling `tick` now and then."""
+    """Do the runs of these indices on each instance."""
     indices = np.asarray(runs, np.int64)
     threads = max(min(threads, len(instances) * len(indices)), 1)
-    with runner.prepare(instances, indices, seed, threads) as work:
-        run_workers(work.workers, work.stop, tick=lambda: tick(work))
+    with runner.prepare(Assignment(instances, indices, seed, threads)) as work:
+        finish(work, progress)
         return work.outcomes()
+
+
+def finish(work: Work, progress: Callable[[int], None] = lambda done: None) -> None:
+    run_workers(work.workers, work.stop, tick=lambda: progress(work.poll()))
+    work.poll()
 
 
 def run_workers(

@@ -13,11 +13,10 @@ from qgpipe.instances.square import Square
 from qgpipe.limits import MAX_CUTOFF, MAX_RUNS, MAX_SEED
 from qgpipe.quantities import check_range, seconds, whole
 from qgpipe.running.arguments import searches, usable_threads
-from qgpipe.running.runner import Instances, Runner, Work, run_all
+from qgpipe.running.runner import Instances, Ladder, highest_limit, run_all
 from qgpipe.running.search_runner import SearchRunner
 
 Progress = Callable[[int, int], None]
-Ladder = Sequence[tuple[Runner, range]]  # one algorithm at each of its limits, and the runs there
 
 
 def sample(
@@ -124,22 +123,24 @@ def sample_runners(
     cost = np.empty(shape, np.int64 if all(each[0][0].counted for each in ladders) else float)
     status, finished = np.empty(shape, np.int8), 0
 
-    def report(work: Work | None = None) -> None:
+    def report(done: int = 0) -> None:
         if progress:
-            progress(finished + (work.done() if work else 0), cost.size)
+            progress(finished + done, cost.size)
 
     for rows, instances in batches:
         for column, ladder in enumerate(ladders):
             for runner, indices in ladder:
                 place = rows, column, slice(indices.start, indices.stop)
                 own = np.arange(indices.start, indices.stop)
-                outcomes = run_all(runner, instances, own, seed=seed, threads=threads, tick=report)
+                outcomes = run_all(
+                    runner, instances, own, seed=seed, threads=threads, progress=report
+                )
                 cost[place], status[place] = outcomes.cost, outcomes.status
                 finished += outcomes.cost.size
                 report()
     return {
         "algorithm": [ladder[0][0].name for ladder in ladders],
-        "limit": [max(runner.cost_limit for runner, _ in ladder) for ladder in ladders],
+        "limit": list(map(highest_limit, ladders)),
         "run": np.arange(runs),
         "cost": cost,
         "status": status,

@@ -4,18 +4,16 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qgpipe.limits import MAX_CUTOFF
-from qgpipe.running.runner import Instances, Outcomes, Work, Worker
+from qgpipe.running.runner import Assignment, Ended, Outcomes, Work
 from qgpipe.search.strategies import Search
 from qgpipe.status import Status
-
-if TYPE_CHECKING:
-    from qgpipe.search.kernel import Batch
 
 
 @dataclass(frozen=True)
@@ -24,6 +22,8 @@ class SearchRunner:
     cutoff: int = MAX_CUTOFF  # in backtracks
     timed: bool = False  # whether costs are CPU seconds
     time_limit: float = math.inf  # of a timed run
+
+    megabytes = 100
 
     @property
     def name(self) -> str:
@@ -42,46 +42,72 @@ class SearchRunner:
         return self.search.deterministic
 
     @property
-    def cost_limit(self) -> float:
-        limit = self.time_limit if self.timed else self.cutoff
-        return limit if limit < math.inf else math.nan
+    def limit(self) -> float:
+        return self.time_limit if self.timed else self.cutoff
 
-    def limited(self, cost: float) -> Self:
-        return replace(self, time_limit=cost) if self.timed else replace(self, cutoff=int(cost))
+    @property
+    def cost_limit(self) -> float:
+        return self.limit
+
+    def limited(self, limit: float) -> Self:
+        return replace(self, time_limit=limit) if self.timed else replace(self, cutoff=int(limit))
+
+    def identity(self) -> dict[str, Any]:
+        return {"search": self.name, "unit": self.unit, "code": self.search.version}
+
+    def takes_as_it_is(self, file: Path) -> bool:
+        return False
+
+    def seconds_per_run(self, order: int) -> float:
+        if self.timed:
+            return self.time_limit
+        descent, backtrack = order**3 * 1e-8 + 1e-6, order * 2e-8
+        slowdown = 1 if self.search.propagation == "forward" else 30
+        return slowdown * (descent + backtrack * self.cutoff / 3)  # a third are cut off
 
     @contextmanager
-    def prepare(
-        self, instances: Instances, runs: NDArray[np.int64], seed: int, threads: int
-    ) -> Iterator[Work]:
+    def prepare(self, assignment: Assignment) -> Iterator[Work]:
+        yield _SearchWork(self, assignment)
+
+
+class _SearchWork:
+    def __init__(self, runner: SearchRunner, assignment: Assignment) -> None:
         from qgpipe.search.batches import new_batch, rules_for, workers_for
 
+        self.runner, (instances, runs, seed, threads, wanted, self.record) = runner, assignment
         assert instances.squares is not None
-        rules = rules_for(self.search, seed, self.cutoff, self.timed, self.time_limit)
-        batch = new_batch(instances.squares, instances.keys, runs, self.timed)
-        yield _SearchWork(self, batch, workers_for(batch, rules, threads))
+        rules = rules_for(runner.search, seed, runner.cutoff, runner.timed, runner.time_limit)
+        self.batch = new_batch(instances.squares, instances.keys, runs, runner.timed)
+        if wanted is not None:
+            self.batch.cost[~wanted.ravel()] = 0
+        self.unrecorded = self.batch.cost < 0
+        self.workers = workers_for(self.batch, rules, threads)
 
-
-@dataclass(frozen=True)
-class _SearchWork:
-    runner: SearchRunner
-    batch: "Batch"
-    workers: list[Worker]
-
-    def done(self) -> int:
-        return max(int(self.batch.claimed[0]) - len(self.workers), 0)
+    def poll(self) -> int:
+        claimed = int(self.batch.claimed[0])
+        if self.record:
+            tasks = np.flatnonzero(self.unrecorded[:claimed] & (self.batch.cost[:claimed] >= 0))
+            self.unrecorded[tasks] = False
+            cost, status, _ = self._outcomes(tasks)
+            rows, columns = np.divmod(tasks, len(self.batch.runs))
+            self.record(Ended(rows, columns, cost, status, status == Status.CUTOFF))
+        return max(claimed - len(self.workers), 0)
 
     def stop(self) -> None:
         self.batch.stop[0] = 1
 
     def outcomes(self) -> Outcomes:
-        batch, limit = self.batch, self.runner.time_limit
-        shape = len(batch.squares), len(batch.runs)
-        backtracks, status = batch.cost.reshape(shape), batch.status.reshape(shape)
+        shape = len(self.batch.squares), len(self.batch.runs)
+        cost, status, backtracks = (each.reshape(shape) for each in self._outcomes(slice(None)))
+        return Outcomes(cost, status, backtracks, self.batch.solutions)
+
+    def _outcomes(self, tasks: slice | NDArray[np.intp]) -> tuple[NDArray[Any], ...]:
+        """The cost, the status and the backtracks."""
+        backtracks, status = self.batch.cost[tasks].clip(min=0), self.batch.status[tasks]
         if not self.runner.timed:
-            return Outcomes(backtracks, status, backtracks, batch.solutions)
-        seconds = batch.seconds.reshape(shape).round(9)  # the clock counts nanoseconds
-        late = seconds > limit
-        # A late run needs at least the backtracks it has made, which is "more than" one fewer.
-        backtracks = np.maximum(backtracks - late, 0)
+            return backtracks, status, backtracks
+        seconds = self.batch.seconds[tasks].round(9)  # the clock counts nanoseconds
+        late = seconds > self.runner.time_limit
         status = np.where(late, np.int8(Status.CUTOFF), status)
-        return Outcomes(np.minimum(seconds, limit), status, backtracks, batch.solutions)
+        # A late run needs at least the backtracks it has made, which is "more than" one fewer.
+        return seconds.clip(max=self.runner.time_limit), status, (backtracks - late).clip(min=0)

@@ -47,7 +47,7 @@ class Trials:
             for runner, runs in runs_of:
                 if (racing := unfinished & (best > 0)).any():
                     cost, status, *_ = run_all(
-                        runner.limited(limit),
+                        runner if math.isnan(runner.cost_limit) else runner.limited(limit),
                         instance,
                         runs[racing],
                         seed=self.seed,

@@ -50,7 +50,7 @@ def new_batch(
         squares=squares,
         keys=np.require(keys, np.uint64, _PLAIN),
         runs=np.require(runs, np.int64, _PLAIN),
-        cost=np.zeros(size, np.int64),
+        cost=np.full(size, -1, np.int64),
         status=np.full(size, Status.CUTOFF, np.int8),
         seconds=np.zeros(size if timed else 0),
         solutions=(squares if size == 1 and not timed else squares[:, :0, :0]).copy(),

@@ -41,7 +41,7 @@ class Batch(NamedTuple):
     squares: NDArray[np.int8]
     keys: NDArray[np.uint64]
     runs: NDArray[np.int64]
-    cost: NDArray[np.int64]
+    cost: NDArray[np.int64]  # negative until a run has ended; only such runs are made
     status: NDArray[np.int8]
     seconds: NDArray[np.float64]  # empty unless timed
     solutions: NDArray[np.int8]  # copies of the squares to complete, or each of order 0
@@ -95,6 +95,8 @@ def _build(engine: ModuleType, order: int, holes: int) -> Kernel:
             task = fetch_and_add(batch.claimed, 1)
             if task >= len(batch.cost):
                 return
+            if batch.cost[task] >= 0:
+                continue
             instance, column = task // len(batch.runs), task % len(batch.runs)
             started = thread_seconds() if rules.timed else 0.0
             # A timed run always pays for its set-up, or its cost would depend on the one before.
@@ -110,8 +112,8 @@ def _build(engine: ModuleType, order: int, holes: int) -> Kernel:
                 status = Status.UNSAT if cutoff > 0 else Status.CUTOFF
             if rules.timed:
                 batch.seconds[task] = thread_seconds() - started
-            batch.cost[task] = run.backtracks if run.backtracks < cutoff else cutoff
             batch.status[task] = status.value
+            batch.cost[task] = run.backtracks if run.backtracks < cutoff else cutoff
 
     work.__qualname__ = f"{engine.__name__.rpartition('.')[2]}_{order}_{holes}"
     return Kernel(compiled(work, allocates=False), layout.allocate)

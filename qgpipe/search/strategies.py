@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 
+from qgpipe import behaviour
 from qgpipe.errors import InputError, choice
 from qgpipe.plans.members import Member
 from qgpipe.plans.schedules import Schedule
@@ -122,6 +123,15 @@ class Search:
         return not strategy.random_ties and strategy.symbol_rule != SymbolRule.RANDOM
 
     @property
+    def version(self) -> str:
+        """Changes whenever the runs may."""
+        strategy = STRATEGIES[self.strategy]
+        rules = {
+            (type(rule).__name__, rule.name) for rule in (strategy.cell_rule, strategy.symbol_rule)
+        }
+        return behaviour.version(self.strategy, frozenset(rules), repr(strategy))
+
+    @property
     def complete(self) -> bool:
         """Whether it decides every instance in the end; a fixed restart cutoff may never."""
         return self.schedule is None or self.schedule.kind != "fixed"
@@ -131,3 +141,5 @@ class Search:
 BEST_SEARCH = Search("belief", "symmetric", "geometric:20:1.3")
 # Small squares (up to about order 20) are decided sooner without matching and beliefs.
 QUICK_SEARCH = Search("brelaz-r", "channelled", "geometric:20:1.3")
+# Together they say how hard a square is.
+PROBE_SEARCHES = [Search(name) for name in ("brelaz-s", "brelaz-r", "r-brelaz-s", "r-brelaz-r")]

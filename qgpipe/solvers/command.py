@@ -3,8 +3,10 @@
 import os
 import re
 import shutil
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import Any
 
 from qgpipe.errors import InputError
 from qgpipe.quantities import parse_number
@@ -108,6 +110,24 @@ class Command:
         if os.access(name, os.X_OK):
             raise InputError(f"the program {name!r} is not on PATH; write it as './{name}'")
         raise InputError(f"the program {name!r} is not executable; try chmod +x on it")
+
+    def named_files(self) -> list[str]:
+        """The files that the arguments name, by themselves or as in --options=FILE."""
+        words = (each for word in self.arguments[1:] for each in (word, word.partition("=")[2]))
+        return list(dict.fromkeys(filter(os.path.isfile, words)))
+
+    def portable(self, named_files: Sequence[str]) -> dict[str, Any]:
+        """The settings but the limit, with the program and these files out of their folders."""
+
+        def without_folder(word: str) -> str:
+            path = next((p for p in (word, word.partition("=")[2]) if p in named_files), None)
+            return word.removesuffix(path) + Path(path).name if path else word
+
+        arguments = [Path(self.arguments[0]).name, *map(without_folder, self.arguments[1:])]
+        # A setting at its default is left out, so that a new key changes no stored sample's name.
+        own = {f.name: value for f in fields(self) if (value := getattr(self, f.name)) != f.default}
+        del own["time_limit"]
+        return own | {"arguments": arguments}
 
     def filled(self, instance: Path, seed: int) -> list[str]:
         """The arguments after the program. An absolute path is never taken for an option."""

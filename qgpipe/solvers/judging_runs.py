@@ -3,6 +3,7 @@
 import math
 import shlex
 import signal
+from typing import NamedTuple
 
 from qgpipe.errors import InputError
 from qgpipe.limits import MAX_CUTOFF
@@ -12,8 +13,14 @@ from qgpipe.status import Status
 from qgpipe.wording import printable
 
 
-def judge_run(command: Command, launch: Launch, report: Report) -> tuple[float, Status, str | None]:
-    """A run's cost and status, and what the log should say of it."""
+class Verdict(NamedTuple):
+    cost: float
+    status: Status
+    trouble: str | None = None  # what the log should say
+    stopped: bool = False  # by the time limit
+
+
+def judge_run(command: Command, launch: Launch, report: Report) -> Verdict:
     if report.failure:
         raise InputError(
             f"cannot start {launch.arguments[0]}: {report.failure}; "
@@ -27,9 +34,11 @@ def judge_run(command: Command, launch: Launch, report: Report) -> tuple[float, 
     if report.was_stopped or is_late:
         return _judge_timeout(command, report, used)
     if status == Status.CRASH:
-        return used if command.unit == "seconds" else 0, status, f"crash, {_ending(report)}"
+        return Verdict(
+            used if command.unit == "seconds" else 0, status, f"crash, {_ending(report)}"
+        )
     if not command.cost_pattern:
-        return used, status, None
+        return Verdict(used, status)
     cost = _reported_cost(report)
     if cost is None:
         found = "nothing" if report.found is None else f"{report.found!r}, which is no cost,"
@@ -37,12 +46,10 @@ def judge_run(command: Command, launch: Launch, report: Report) -> tuple[float, 
             f"cost_pattern '{command.cost_pattern}' found {found} in the output of a run that "
             f"answered ({status!s}):\n{evidence(launch, report)}"
         )
-    return cost, status, None
+    return Verdict(cost, status)
 
 
-def _judge_timeout(
-    command: Command, report: Report, used: float
-) -> tuple[float, Status, str | None]:
+def _judge_timeout(command: Command, report: Report, used: float) -> Verdict:
     trouble = None
     if used < command.time_limit:
         trouble = (
@@ -50,12 +57,12 @@ def _judge_timeout(
             "used; the machine is busy, or the solver waits for something"
         )
     if cost := _reported_cost(report):
-        return cost, Status.CUTOFF, trouble
+        return Verdict(cost, Status.CUTOFF, trouble, stopped=True)
     if command.unit == "seconds":
-        return used, Status.CUTOFF, trouble
+        return Verdict(used, Status.CUTOFF, trouble, stopped=True)
     # Censoring at 0 would drop the run, and so the very runs that are longest.
     trouble = f"timed out without printing its {command.unit}, so it counts as a crash"
-    return 0, Status.CRASH, trouble
+    return Verdict(0, Status.CRASH, trouble, stopped=True)
 
 
 def _reported_cost(report: Report) -> float | None:

@@ -22,6 +22,8 @@ from typing import IO, NamedTuple
 import psutil
 
 _GRACE_SECONDS = 0.7  # for an interrupted solver to print its cost
+_ENDING = (signal.SIGHUP, signal.SIGINT, signal.SIGKILL, signal.SIGTERM)
+_AS_IF_BY_A_SCHEDULER = {code for number in _ENDING for code in (-number, 128 + number)}
 _POLL_SECONDS = (0.01, 1.0)
 _KEPT_BYTES = 4000
 _LONGEST_LINE = 1 << 20
@@ -190,6 +192,8 @@ def _run(launch: Launch, wakeup: int) -> Report:
         finally:
             _end_all(solver)
         output.finish(was_stopped)
+    if not was_stopped and solver.returncode in _AS_IF_BY_A_SCHEDULER:
+        time.sleep(_GRACE_SECONDS)  # if the same signal is on its way here, the run was no crash
     cpu_seconds = round(_reaped_seconds() - before, 6)
     stderr = output.stderr.decode(errors="replace")
     return Report(solver.returncode, cpu_seconds, was_stopped, output.found, stderr)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shlex
 import sys
 from collections.abc import Sequence
@@ -13,6 +14,16 @@ from qgpipe.files import StrPath, check_writable, write_text
 from qgpipe.packaged import DEFAULT_CONFIG, PROFILES, SNAKEFILE, STATE
 
 _CHOOSE_CORES = ("-c", "--cores", "-j", "--jobs", "-e", "--executor", "--profile")
+_TAKE_RULES = ("-R", "--forcerun", "-O", "--omit-from", "-U", "--until", "-P", "--prioritize")
+STAGES = {
+    "instances": ["make_instances"],
+    "sample": ["sample_chunk", "gather_runs", "import_runs"],
+    "aggregate": ["aggregate_cells", "aggregate_instances"],
+    "portfolio": ["design_portfolios", "design_restarts", "run_trials"],
+    "figures": ["draw_figure"],
+    "claims": ["judge_claims"],
+    "report": ["write_report"],
+}
 _EXECUTORS = {"slurm": "slurm", "generic": "cluster_generic"}
 # `python -m snakemake`, less the second that it spends looking for garbage among its imports.
 _SNAKEMAKE = (
@@ -76,10 +87,11 @@ def snakemake_command(
 ) -> list[str]:
     """Snakemake on the packaged workflow: all cores by default, and our profiles by name."""
     if not any(word.startswith(("-d", "--directory")) for word in arguments):
-        check_writable(folder / STATE / "plan")
+        check_writable(folder / STATE / "any")
     words: list[str] = []
     for word in arguments:
         words += word.split("=", 1) if word.startswith(("--profile=", "--config=")) else [word]
+    words = _with_rules_for_stages(words)
     for position in range(1, len(words)):
         if words[position - 1] == "--profile":
             words[position] = _profile(words[position], folder)
@@ -95,6 +107,22 @@ def snakemake_command(
     # With -P, no file of the user's folder is taken for a library.
     snakemake = [sys.executable, "-P", "-c", _SNAKEMAKE]
     return [*snakemake, *defaults, "--snakefile", str(SNAKEFILE), *words]
+
+
+def _with_rules_for_stages(words: Sequence[str]) -> list[str]:
+    """A stage is a rule that does nothing itself, so flags that act on rules need its rules."""
+    spelled: list[str] = []
+    targets: list[str] = []
+    flag = ""
+    for word in words:
+        joined = re.fullmatch(r"(--[\w-]+)=(\w+)|(-\w)(\w+)", word)
+        parts = [part for part in joined.groups() if part] if joined else [word]
+        for part in parts if parts[0] in _TAKE_RULES else [word]:
+            flag = part if part.startswith("-") else flag
+            spelled += STAGES.get(part, [part]) if flag in _TAKE_RULES else [part]
+            targets += STAGES.get(part, []) if flag not in _TAKE_RULES else []
+    is_forced = targets and not {"-f", "--force"}.isdisjoint(words)
+    return [*spelled, "--forcerun", *targets] if is_forced else spelled
 
 
 def _profile(given: str, folder: Path) -> str:

@@ -5,22 +5,28 @@ hold. A job leaves its exit code in a file; one that is gone without doing so wa
 """
 
 import getpass
+import json
 import math
 import os
 import re
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from qgpipe.errors import InputError, choice
+from qgpipe.files import write_text
 from qgpipe.packaged import STATE
 
 JOBS = STATE / "jobs"  # a relative path without spaces, which every scheduler takes
 GRACE_SECONDS = 30  # for the exit code to show on a shared file system
+LISTING_SECONDS = 10  # for which one listing of the queue serves all jobs
+PATIENCE_SECONDS = 60  # with a scheduler that is asked something
 
 
 @dataclass(frozen=True)
@@ -55,11 +61,11 @@ SCHEDULERS = {
         "qstat -u {user}",
         "qdel",
     ),
-    "torque": Scheduler(
-        "momctl", _PBS + " -l nodes=1:ppn={threads},mem={mem_mb}mb", "qstat -u {user}", "qdel"
-    ),
     "pbs": Scheduler(
         "qsub", _PBS + " -l select=1:ncpus={threads}:mem={mem_mb}mb", "qstat -u {user}", "qdel"
+    ),
+    "torque": Scheduler(
+        "qsub", _PBS + " -l nodes=1:ppn={threads},mem={mem_mb}mb", "qstat -u {user}", "qdel"
     ),
 }
 
@@ -73,12 +79,21 @@ def scheduler() -> Scheduler:
     raise InputError("found none of qsub, bsub and sbatch; run this on a cluster's login node")
 
 
+def _submit_command() -> str:
+    """Torque has the commands of PBS, but asks for resources in its own way."""
+    if scheduler() is SCHEDULERS["pbs"] and not os.environ.get("QGPIPE_SCHEDULER"):
+        answer = _call(["qstat", "--version"], timeout=PATIENCE_SECONDS)
+        if re.search(r"^version:", answer.stdout + answer.stderr, re.IGNORECASE | re.MULTILINE):
+            return SCHEDULERS["torque"].submit  # PBS says "pbs_version ="
+    return scheduler().submit
+
+
 def submit(rule: str, threads: int, mem_mb: int, runtime: int, script: Path) -> str:
     """Queue Snakemake's job script, and return a ticket for `status` and `cancel`."""
     files = JOBS / os.urandom(6).hex()
     JOBS.mkdir(parents=True, exist_ok=True)
     command = _filled(
-        os.environ.get("QGPIPE_SUBMIT") or scheduler().submit,
+        os.environ.get("QGPIPE_SUBMIT") or _submit_command(),
         name="qg_" + re.sub(r"[^A-Za-z0-9]", "_", rule)[:12],  # older PBS takes 15 characters
         log=f"{files}.log",
         threads=threads,
@@ -107,16 +122,34 @@ def status(ticket: str) -> str:
     ended, missed = Path(log).with_suffix(".exit"), Path(log).with_suffix(".gone")
     if ended.exists() and (code := ended.read_text().strip()):
         return "success" if code == "0" else "failed"
-    listing = _call(_filled(scheduler().listing, user=getpass.getuser()))
-    # A scheduler that does not answer has not lost the job. LSF counts an empty list as an error.
-    has_answered = listing.returncode == 0 or "No unfinished job" in listing.stderr
-    if not has_answered or re.search(rf"^\s*{number}\b", listing.stdout, re.MULTILINE):
+    asked_at, listing = _queue()
+    line = re.search(rf"^\s*{number}\b.*", listing or "", re.MULTILINE)
+    if line and re.search(r"\sE\w*qw\s", line[0]):  # SGE could not start it, and keeps it for ever
+        Path(log).write_text(_call(["qstat", "-j", number], timeout=PATIENCE_SECONDS).stdout)
+        cancel([ticket])
+        return "failed"
+    if listing is None or line:  # a scheduler that does not answer has not lost the job
         missed.unlink(missing_ok=True)
     elif not missed.exists():
         missed.write_text(str(time.time()))
-    elif time.time() - float(missed.read_text() or 0) > GRACE_SECONDS:
+    elif asked_at - float(missed.read_text() or 0) > GRACE_SECONDS:
         return "failed"
     return "running"
+
+
+def _queue() -> tuple[float, str | None]:
+    """When the scheduler was last asked for the user's jobs, and its answer if it gave one."""
+    with suppress(OSError, ValueError):
+        asked_at, answered_at, listing = json.loads((JOBS / "queue.json").read_bytes())
+        if 0 <= time.time() - answered_at < LISTING_SECONDS:
+            return asked_at, listing
+    asked_at = time.time()
+    answer = _call(_filled(scheduler().listing, user=getpass.getuser()), timeout=PATIENCE_SECONDS)
+    # LSF counts an empty list as an error.
+    has_answered = answer.returncode == 0 or "No unfinished job" in answer.stderr
+    listing = answer.stdout if has_answered else None
+    write_text(JOBS / "queue.json", json.dumps([asked_at, time.time(), listing]))
+    return asked_at, listing
 
 
 def cancel(tickets: list[str]) -> None:
@@ -131,11 +164,36 @@ def _filled(template: str, **values: object) -> list[str]:
         raise InputError(f"cannot read {template!r}: {error}; it may use {known}") from None
 
 
-def _call(command: list[str], text: str = "") -> subprocess.CompletedProcess[str]:
+def _call(
+    command: list[str], text: str = "", timeout: float | None = None
+) -> subprocess.CompletedProcess[str]:
     try:
-        return subprocess.run(command, input=text, capture_output=True, text=True, check=False)
+        return subprocess.run(
+            command,
+            input=text,
+            capture_output=True,
+            text=True,
+            timeout=timeout,
+            start_new_session=True,  # out of reach of Ctrl-C
+        )
+    except subprocess.TimeoutExpired:
+        return subprocess.CompletedProcess(command, 1, "", "no answer")
     except OSError as error:
         raise InputError(f"cannot run {command[0]}: {error.strerror}") from None
+
+
+def _submit_or_take_back(rule: str, threads: int, mem_mb: int, runtime: int, script: Path) -> None:
+    """After Ctrl-C Snakemake kills this process and reads no ticket. So a child of it submits."""
+    interrupts: list[int] = []
+    signal.signal(signal.SIGINT, lambda number, frame: interrupts.append(number))
+    if child := os.fork():
+        os._exit(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+    ticket = submit(rule, threads, mem_mb, runtime, script)
+    if interrupts:
+        cancel([ticket])
+    else:
+        print(ticket, flush=True)
+    os._exit(bool(interrupts))
 
 
 def main(arguments: list[str]) -> None:
@@ -143,7 +201,7 @@ def main(arguments: list[str]) -> None:
         case ["submit", rule, threads, mem_mb, runtime, script]:
             # Snakemake lets a shell expand the working folder's name; what lies below is intact.
             below = Path(*Path(script).parts[-3:])
-            print(submit(rule, int(threads), int(mem_mb), int(runtime), below))
+            _submit_or_take_back(rule, int(threads), int(mem_mb), int(runtime), below)
         case ["status", ticket]:
             print(status(ticket))
         case ["cancel", *tickets]:

@@ -1,5 +1,8 @@
 """The files under format1/ stand for data that users have stored: never regenerate them."""
 
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -53,7 +56,7 @@ def test_longer_names_joined_to_a_loaded_file_survive(tmp_path):
 @pytest.mark.parametrize("kept", [0, 7, 500, 6000, -1])
 def test_a_truncated_file_is_named(tmp_path, kept):
     (tmp_path / "cut.nc").write_bytes((FORMAT_1 / "runs.nc").read_bytes()[:kept])
-    with pytest.raises(qgpipe.InputError, match=r"cut\.nc is truncated .* delete it"):
+    with pytest.raises(qgpipe.InputError, match=r"cut\.nc is truncated, still being written"):
         load(tmp_path / "cut.nc", RUNS)
 
 
@@ -101,3 +104,15 @@ def test_runs_keep_their_fields_through_selecting_and_joining():
     assert checked_runs(joined)["limit"].values.tolist() == [20]
     one = checked_runs(low.isel(instance=0, algorithm=0))
     assert (one["limit"].dims, one["cell"].values.tolist()) == (("algorithm",), ["all"])
+
+
+def test_a_file_that_another_process_has_locked_opens(tmp_path, monkeypatch):
+    monkeypatch.delenv("HDF5_USE_FILE_LOCKING", raising=False)
+    path = shutil.copy(FORMAT_1 / "runs.nc", tmp_path)
+    holding = "import netCDF4, sys; file = netCDF4.Dataset(sys.argv[1], 'a'); print(); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, "-uc", holding, path], **pipes) as holder:
+        holder.stdout.readline()
+        with pytest.raises(OSError, match="HDF error"):
+            xr.load_dataset(path)
+        assert qgpipe.read_runs(path).identical(stored(RUNS))

@@ -5,12 +5,11 @@ import qgpipe
 from qgpipe.design.predictions import predict_mix, predict_restarts
 from qgpipe.errors import InputError
 from qgpipe.plans.schedules import Schedule
-from qgpipe.running.runner import run_all
+from qgpipe.running.runner import Instances, run_all
 from qgpipe.running.search_runner import SearchRunner
 from qgpipe.running.trials import Trials
 from qgpipe.search.strategies import Search
-from qgpipe.study.jobs.chunk_sampling import sample_chunk
-from qgpipe.study.jobs.generating import instances_of, make_instances
+from qgpipe.study.jobs.generating import make_instances
 from qgpipe.study.jobs.timing import fit_time
 
 
@@ -20,21 +19,13 @@ def instances(order, clues, count, **selection):
     return make_instances(settings | grid, threads=1)
 
 
-def costs(squares, start, stop):
-    settings = {"search": "brelaz-r", "unit": "backtracks", "cutoff": 100, "seed": 0}
-    chunk = sample_chunk(squares, settings | {"start": start, "stop": stop}, 1)
-    return chunk["cost"].values.tolist()
-
-
-@pytest.mark.parametrize("size", [1, 2, 5, 7, 13])
-def test_chunks_of_any_size_hold_the_same_runs(size):
-    squares = instances(12, 30, 5)
-    pieces = [costs(squares, start, min(start + size, 30)) for start in range(0, 30, size)]
-    assert [cost for piece in pieces for cost in piece] == costs(squares, 0, 30)
+def instances_of(stored):
+    return Instances.of_squares(stored["square"].values, stored["duplicate"].values)
 
 
 def test_equal_squares_get_independent_runs():
-    assert len(set(costs(instances(20, 0, 50), 0, 50))) > 5
+    runner = SearchRunner(Search("brelaz-r"), 100)
+    assert len(set(run_all(runner, instances_of(instances(20, 0, 50)), [0], seed=0).cost.flat)) > 5
 
 
 @pytest.mark.parametrize("keep", ["sat", "unsat"])

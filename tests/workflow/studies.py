@@ -27,9 +27,13 @@ EXPERIMENT = {
     "cutoff": 100,
 }
 
-# An outside solver that takes its cost from its seed, and waits for as long as ./hold exists.
+# An outside solver that takes its cost from its seed, and notes each call. Call number N + 1 and
+# later ones wait for as long as ./hold holds N, or nothing.
 SOLVER_SCRIPT = """#!/bin/sh
-while [ -e hold ]; do echo $$ > waiting; sleep 0.1; done
+echo "$2" >> calls
+while [ -e hold ] && [ "$(wc -l < calls)" -gt "0$(cat hold)" ]; do
+    echo $$ > waiting; sleep 0.1
+done
 echo "steps $(($2 % 97))"
 exit 10
 """
@@ -155,6 +159,19 @@ class Study:
         assert "printf" not in output, output
         assert len(error_lines(output)) == 1, output
         return error_lines(output).pop()
+
+    def calls(self):
+        """The seeds that the solver has been called with since this was last asked."""
+        path = self.folder / "calls"
+        seeds = list(map(int, path.read_text().split())) if path.exists() else []
+        path.unlink(missing_ok=True)
+        return seeds
+
+    def notices(self, *arguments):
+        """For each algorithm with work to do, what a dry run says of it."""
+        code, output = self.attempt(*arguments, "--dry-run")
+        assert code == 0, output
+        return dict(re.findall(r"^(\S+): (\S+ runs? to make.*)", output, re.MULTILINE))
 
     def runs(self, name):
         return xr.load_dataset(self.results / "runs" / f"{name}.nc")

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import pytest
@@ -126,7 +127,7 @@ def test_a_study_equals_a_local_one_whatever_happens_to_its_config(study, slurm,
 @pytest.mark.parametrize("profile", PROFILES)
 def test_a_cancelled_job_is_retried_with_more_memory_and_time(study, slurm, local, profile):
     study.configure(OUTSIDE, solvers=[SOLVER])
-    (study.folder / "hold").touch()
+    (study.folder / "hold").write_text("2")
     with study.started("sample", *PROFILES[profile], "--max-threads", "1") as process:
         wait_until((study.folder / "waiting").exists, process)
         slurm("scancel", slurm.jobs(study)[0][0])
@@ -135,6 +136,7 @@ def test_a_cancelled_job_is_retried_with_more_memory_and_time(study, slurm, loca
         assert process.wait(PATIENCE) == 0, process.said()
 
     xr.testing.assert_identical(study.runs("outside"), local.runs("outside"))
+    assert len(study.calls()) == 4 + 1  # the one in flight twice
     first, second, _ = slurm.jobs(study)
     assert slurm.jobs(study, "cancelled") == [first]
     # 1 GB for the job and 1 GB for the solver; 10 minutes and four times the solver's limit.
@@ -166,9 +168,10 @@ def test_a_job_that_the_scheduler_refuses_gives_its_reason(study, profile):
     assert "Memory specification can not be satisfied" in error
 
 
-def test_a_job_that_outlives_snakemake_is_kept_but_never_taken_for_another(study, slurm, local):
-    study.configure(CHUNKED | {"chunk_size": None}).run("sample")
+def test_a_job_that_outlives_snakemake_is_never_taken_for_another(study, slurm, local):
     target = "results/portfolios/small/order8-fill0.3.nc"
+    study.configure(CHUNKED | {"processors": [3]}).run(target)
+    study.configure(CHUNKED)
     slurm.pause(True)
     with study.started(target, *PROFILES["slurm"]) as process:
         wait_until(lambda: "has been submitted" in process.said(), process)
@@ -176,10 +179,9 @@ def test_a_job_that_outlives_snakemake_is_kept_but_never_taken_for_another(study
     slurm("sh", "-c", 'while [ -n "$(squeue -h)" ]; do sleep 0.2; done')
 
     study.run("--unlock")
-    assert study.plan(target) == {}
-    assert list(study.configure(CHUNKED | {"processors": [3]}).plan(target)) == [
-        "design_portfolios"
-    ]
+    assert xr.load_dataset(study.folder / target)["processors"] == 2
+    assert "sample_chunk" not in study.configure(CHUNKED | {"processors": [3]}).run(target)
+    assert xr.load_dataset(study.folder / target)["processors"] == 3
 
 
 @pytest.mark.parametrize("profile", PROFILES)
@@ -224,3 +226,45 @@ def test_a_generic_profile_copied_from_the_release_submits_watches_and_cancels(s
         assert process.wait(PATIENCE) != 0
     assert str(study.folder / "profiles" / "generic") in process.said()
     assert len(slurm.jobs(study, "cancelled")) == 1
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+def test_ctrl_c_cancels_jobs_that_are_still_being_submitted(study, slurm, profile):
+    """This sbatch queues its job at once, and takes its time to say so."""
+    slow = study.folder / "bin" / "sbatch"
+    slow.parent.mkdir()
+    slow.write_text(
+        f'#!/bin/sh\nsaid=$({shutil.which("sbatch")} "$@")\n'
+        'case "$*" in *--test-only*) ;; *) touch submitting; sleep 2;; esac\necho "$said"\n'
+    )
+    slow.chmod(0o755)
+    study.variables = {"PATH": f"{slow.parent}:{os.environ['PATH']}"}
+    study.configure(EXPERIMENT | {"orders": [4, 5, 6, 7, 8]})
+    slurm.pause(True)
+    with study.started("instances", *PROFILES[profile]) as process:
+        wait_until((study.folder / "submitting").exists, process)
+        os.killpg(process.pid, signal.SIGINT)
+        assert process.wait(PATIENCE) != 0
+        time.sleep(4)  # for a submission that is still under way
+    assert 0 < len(slurm.jobs(study, "cancelled")) == len(slurm.jobs(study))
+
+
+def test_a_job_that_slurm_has_forgotten_is_judged_by_its_outputs(study, slurm):
+    def set_min_job_age(seconds):
+        slurm("sed", "-i", f"s/^MinJobAge=.*/MinJobAge={seconds}/", "/etc/slurm/slurm.conf")
+        slurm("scontrol", "reconfigure")
+
+    study.configure(EXPERIMENT)
+    set_min_job_age(3)  # just enough for the plugin to trust squeue
+    slurm.pause(True)
+    try:
+        with study.started("instances", *PROFILES["slurm"]) as process:
+            wait_until(lambda: "has been submitted" in process.said(), process)
+            process.send_signal(signal.SIGSTOP)  # as if it had backed off for minutes
+            slurm.pause(False)
+            wait_until(lambda: time.sleep(0.5) or not slurm.jobs(study), process)
+            process.send_signal(signal.SIGCONT)
+            assert process.wait(90) == 0, process.said()
+    finally:
+        set_min_job_age(43200)
+    assert len(list(study.results.glob("instances/*.nc"))) == 1

@@ -69,7 +69,7 @@ def survivors(study):
     ]
 
 
-@pytest.mark.parametrize("ending", ["20-40.nc", "runs/small.nc"])
+@pytest.mark.parametrize("ending", ["sample.json", "runs/small.nc"])
 @pytest.mark.parametrize("victim", VICTIMS)
 def test_a_kill_while_writing_loses_only_that_job(study, clean, tmp_path, victim, ending):
     hook = KILLER.format(ending=ending, victim=VICTIMS[victim], cut=victim != "snakemake")
@@ -79,7 +79,6 @@ def test_a_kill_while_writing_loses_only_that_job(study, clean, tmp_path, victim
         assert process.wait(PATIENCE) != 0
         assert not psutil.wait_procs(survivors(study), PATIENCE)[1]
     assert_only_whole_files(study)
-    kept = {path for path in study.results.glob("samples/*/*.nc") if path.name != ending}
 
     study.variables = {}
     if victim == "job":
@@ -89,7 +88,7 @@ def test_a_kill_while_writing_loses_only_that_job(study, clean, tmp_path, victim
         study.run("--unlock")
     jobs = study.run("aggregate")
     assert "make_instances" not in jobs
-    assert not kept & {study.folder / path for path in jobs.get("sample_chunk", [])}
+    assert "sample_chunk" not in jobs or ending == "sample.json"
     assert_same_data(study, clean)
 
 
@@ -125,7 +124,7 @@ def test_ctrl_c_stops_everything_within_two_seconds(study, clean, tmp_path, busy
         assert time.monotonic() - pressed < 2 * crowding
     assert "Traceback" not in process.said()
     assert process.said().splitlines()[-1].startswith("Stopped.")
-    assert not list(study.results.glob("samples/*/*.nc"))
+    assert not any(path.stat().st_size for path in study.results.glob("samples/*/*.runs"))
     study.configure(EXPERIMENT).run("instances")  # no lock is left
 
 
@@ -170,7 +169,7 @@ def test_a_read_only_folder_is_named(study, locked):
 @pytest.mark.parametrize(
     ("attributes", "advice"),
     [
-        ({}, "was not written by qgpipe; delete it"),
+        ({}, "was not written by qgpipe; name another file"),
         ({"qgpipe_kind": "runs", "format_version": 99}, "has format version 99"),
     ],
 )

@@ -1,8 +1,9 @@
 """A study of the user's own solver, square and table is never stale."""
 
 import pytest
+import xarray as xr
 
-from qgpipe import generate, write_square
+from qgpipe import generate, sample, write_runs, write_square
 from tests.workflow.studies import OUTSIDE, SOLVER, Study, append, counts
 
 pytestmark = [pytest.mark.reruns, pytest.mark.xdist_group("own files")]
@@ -39,14 +40,14 @@ def test_files_that_moved_are_not_sampled_again(study):
         (study.folder / name).rename(elsewhere / name)
     moved = [each | {"files": [str(elsewhere / each["files"][0])]} for each in (OUTSIDE, SQUARE)]
     solver = SOLVER | {"command": [str(elsewhere / "solver.sh"), "{instance}", "{seed}"]}
-    assert list(study.configure(*moved, solvers=[solver]).plan("sample")) == ["gather_runs"]
+    assert study.configure(*moved, solvers=[solver]).plan("sample") == {}
 
 
 def test_changed_input_files_are_read_again(study):
     append(study.folder / "problem.txt", "more\n")
     write_square(generate(6, 0.3, seed=1), study.folder / "square.pls")
     append(study.folder / "table.csv", "x,a,1,4,sat\n")
-    expected = {"make_instances": 1, "sample_chunk": 2, "gather_runs": 2, "import_runs": 1}
+    expected = {"sample_chunk": 2, "gather_runs": 2, "import_runs": 1}
     assert counts(study.plan("sample")) == expected
 
 
@@ -57,19 +58,25 @@ def test_a_changed_solver_is_run_again(study):
     assert (study.runs("outside")["cost"] == 1000).all()
 
 
-def test_a_solver_that_changes_during_a_job_leaves_no_chunk(study):
+def test_a_solver_that_changes_during_a_job_leaves_no_run(study):
     solver = study.folder / "solver.sh"
     solver.write_text(solver.read_text().replace("exit 10", 'echo >> "$0"; exit 10'))
-    before = set(study.results.glob("samples/*/*"))
-    assert "solver.sh differs from the one that the study started with" in study.fail("sample")
-    assert set(study.results.glob("samples/*/*")) == before
+    before = set(study.results.glob("samples/*/*.runs"))
+    assert "differs in its program from the one that the study started" in study.fail("sample")
+    (new,) = set(study.results.glob("samples/*/*.runs")) - before
+    assert new.read_bytes() == b""
 
 
-def test_a_truncated_chunk_is_named_with_what_to_do(study):
-    (chunk,) = study.results.glob("samples/square_*/*.nc")
-    chunk.write_bytes(chunk.read_bytes()[:1000])
-    error = study.fail("sample")
-    assert str(chunk.relative_to(study.folder)) in error
-    assert "delete it and run again" in error
-    chunk.unlink()
-    assert counts(study.plan("sample")) == {"sample_chunk": 1, "gather_runs": 1}
+def test_a_truncated_chunk_is_made_good(study):
+    before = study.runs("square")
+    (chunk,) = study.results.glob("samples/brelaz-r_*/*.runs")
+    chunk.write_bytes(chunk.read_bytes()[:-1])
+    assert counts(study.run("sample")) == {"sample_chunk": 1, "gather_runs": 1}
+    assert study.runs("square").identical(before)
+
+
+def test_runs_that_qgpipe_sampled_are_analysed_as_one_cell(study):
+    squares = [generate(order, 0) for order in (12, 14)]
+    write_runs(sample(squares, "brelaz-s", 30, 100), study.folder / "runs.nc")
+    study.configure({"name": "mine", "runs_file": "runs.nc", "processors": 2}).run("portfolio")
+    assert xr.load_dataset(study.results / "portfolios/mine/all.nc").attrs["instances"] == 2

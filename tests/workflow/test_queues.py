@@ -12,7 +12,7 @@ PBS = ("4711.head", "4711.head  ada  workq  qg_sample_c  --  1  4  --  01:30 Q  
 # scheduler: (its programs, what it says on submission, the job in its list, the resources asked)
 SITES = {
     "pbs": (["qsub", "qstat", "qdel"], *PBS, "walltime=01:30:00 -l select=1:ncpus=4:mem=2000mb"),
-    "torque": (["qsub", "qstat", "qdel", "momctl"], *PBS, "nodes=1:ppn=4,mem=2000mb"),
+    "torque": (["qsub", "qstat", "qdel"], *PBS, "nodes=1:ppn=4,mem=2000mb"),
     "sge": (
         ["qsub", "qstat", "qdel", "qconf"],
         "4711",
@@ -47,7 +47,9 @@ def site(request, tmp_path, monkeypatch):
     for program in programs:
         install(program, "")
     install(programs[0], f"cat > queued.sh; echo '{answer}'")
-    install(programs[1], f"echo 'Job ID  User'; echo '{line}'")
+    version = {"pbs": "pbs_version = 19.0.0", "torque": "Version: 6.1.2"}.get(request.param)
+    listing = f"echo >> listings; echo 'Job ID  User'; echo '{line}'"
+    install(programs[1], f'[ "$1" = --version ] && echo "{version}" && exit; {listing}')
     return SITES[request.param]
 
 
@@ -71,6 +73,7 @@ def test_a_job_asks_for_its_resources_and_ends_as_its_script_does(site, code, wo
 def test_a_job_has_failed_once_a_scheduler_that_answers_has_lost_it(site, monkeypatch):
     ticket, lister = submit(), site[0][1]
     monkeypatch.setattr(queues, "GRACE_SECONDS", -1)
+    monkeypatch.setattr(queues, "LISTING_SECONDS", 0)
     assert [queues.status(ticket) for _ in range(2)] == ["running", "running"]
     install(lister, "echo 'cannot connect to server' >&2; exit 1")
     assert [queues.status(ticket) for _ in range(2)] == ["running", "running"]
@@ -91,3 +94,29 @@ def test_a_sites_own_submit_command_is_used_and_its_refusal_is_passed_on(site, m
     monkeypatch.setenv("QGPIPE_SUBMIT", "enqueue {cores}")
     with pytest.raises(InputError, match=r"it may use \{name\}"):
         submit()
+
+
+def test_one_listing_serves_all_jobs_and_is_no_proof_against_a_later_one(site, monkeypatch):
+    monkeypatch.setattr(queues, "GRACE_SECONDS", 0)
+    first = submit()
+    assert queues.status(first) == "running"
+    later = "4712" + submit()[4:]
+    assert [queues.status(ticket) for ticket in [later, first] * 5] == ["running"] * 10
+    assert Path("listings").read_text() == "\n"
+
+
+def test_a_scheduler_that_hangs_is_given_up_on(site, monkeypatch):
+    ticket = submit()
+    monkeypatch.setattr(queues, "PATIENCE_SECONDS", 0.1)
+    install(site[0][1], "exec sleep 600")
+    assert queues.status(ticket) == "running"
+
+
+@pytest.mark.parametrize("site", ["sge"], indirect=True)
+@pytest.mark.parametrize("state", ["Eqw", "EhRqw"])
+def test_a_job_that_sge_could_not_start_has_failed_and_leaves_the_queue(site, state):
+    ticket, line = submit(), site[2].replace(" qw ", f" {state} ")
+    install("qstat", f"[ $1 = -j ] && echo 'error reason 1: no such folder' || echo '{line}'")
+    assert queues.status(ticket) == "failed"
+    assert Path("qdel.args").read_text() == "4711\n"
+    assert "no such folder" in Path(ticket.partition(":")[2]).read_text()

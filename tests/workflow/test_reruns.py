@@ -1,13 +1,16 @@
 """What runs again after a change to a finished study."""
 
 import os
+import re
 import shutil
+import subprocess
+import sys
 import time
 
 import pytest
 import xarray as xr
 
-from qgpipe import generate, sample
+from qgpipe import behaviour, generate, sample
 from tests.workflow.studies import EXPERIMENT, Study, append, copy_sources, counts
 
 pytestmark = [pytest.mark.reruns, pytest.mark.xdist_group("reruns")]
@@ -49,8 +52,10 @@ def test_nothing_runs_after_a_comment_a_touch_and_a_move_of_both_folders(study, 
     [
         ("qgpipe/present/plots/style.py", FIGURES),
         ("workflow/scripts/figure.py", FIGURES),
-        ("qgpipe/design/portfolios.py", ANALYSES | FIGURES),
-        ("qgpipe/search/primitives/bits.py", {"sample_chunk": 1, **AFTER_SAMPLING}),
+        (
+            "qgpipe/design/portfolios.py",
+            {"design_portfolios": 1, "draw_figure": 2, "write_report": 1},
+        ),
     ],
 )
 def test_an_edit_of_the_code_redoes_what_used_it(study, own_sources, source, expected):
@@ -67,7 +72,7 @@ def test_an_edit_of_the_code_redoes_what_used_it(study, own_sources, source, exp
             {"horizon": 50},
             {"design_portfolios": 1, "design_restarts": 1, "draw_figure": 3, "write_report": 1},
         ),
-        ({"cutoff": 50}, {"sample_chunk": 1, **AFTER_SAMPLING}),
+        ({"cutoff": 50}, AFTER_SAMPLING),
         ({"chunk_size": 7}, {"write_report": 1}),  # which shows the config
     ],
     ids=str,
@@ -78,11 +83,8 @@ def test_a_changed_setting_redoes_what_depends_on_it(study, change, expected):
 
 def test_a_new_strategy_and_order_get_their_own_sampling(study):
     jobs = study.configure(BASE | {"strategies": ["brelaz-s", "brelaz-r"], "orders": [7, 8]}).plan()
-    assert sorted(path.parent.name.rpartition("_")[0] for path in jobs["sample_chunk"]) == [
-        "order7-fill0.3_brelaz-r",
-        "order7-fill0.3_brelaz-s",
-        "order8-fill0.3_brelaz-s",
-    ]
+    sampled = sorted(path.parent.name.partition("_")[0] for path in jobs["sample_chunk"])
+    assert sampled == ["brelaz-r", "brelaz-s", "brelaz-s"]
     assert [path.name[:6] for path in jobs["make_instances"]] == ["order7"]
 
 
@@ -97,9 +99,8 @@ def test_a_new_experiment_leaves_the_others_alone_and_shares_their_samples(study
 
 
 def test_more_runs_are_new_chunks_that_continue_the_sample(study):
-    jobs = study.configure(BASE | {"runs": 40, "chunk_size": 55}).run("sample")
-    assert sorted(path.stem for path in jobs.pop("sample_chunk")) == ["40-55", "55-80"]
-    assert list(jobs) == ["gather_runs"]
+    jobs = study.configure(BASE | {"runs": 40, "chunk_size": 25}).run("sample")
+    assert counts(jobs) == {"sample_chunk": 2, "gather_runs": 1}
     squares = [generate(8, 0.3, seed=1, index=index) for index in range(2)]
     at_once = sample(squares, ["brelaz-r"], 40, 100, seed=1)
     assert at_once["cost"].max() > 0
@@ -133,10 +134,96 @@ def test_deleted_instances_logs_and_benchmarks_cost_no_sampling(study):
     assert list(study.run()) == ["make_instances"]
 
 
-def test_without_snakemakes_records_only_what_changed_runs_again(study):
+def touch_all(folder):
+    for path in folder.rglob("*"):
+        os.utime(path, ns=(time.time_ns() // 10**9 * 10**9,) * 2)
+
+
+@pytest.mark.parametrize("change", ["more runs", "samples deleted"])
+def test_a_touch_hides_no_change_further_up(study, change):
+    if change == "more runs":
+        study.configure(BASE | {"runs": 30})
+    else:
+        shutil.rmtree(study.results / "samples")
+    study.run("sample")
+    touch_all(study.results)
+    assert counts(study.run()) == ANALYSES | FIGURES
+    distributions = xr.load_dataset(study.results / "distributions/small.nc")
+    assert distributions["runs"].item() == study.runs("small")["cost"].size
+
+
+def test_without_snakemakes_records_all_but_the_sampling_is_done_again(study):
     shutil.rmtree(study.folder / ".snakemake")
-    jobs = study.configure(BASE | {"penalty": 10}).plan()
-    assert counts(jobs) == {"design_portfolios": 1, "draw_figure": 2, "write_report": 1}
+    study.configure(BASE | {"penalty": 10}).run("sample")
+    touch_all(study.results)
+    assert counts(study.plan()) == ANALYSES | FIGURES
+
+
+def test_results_restored_from_a_backup_are_not_taken_for_later_ones(study, finished):
+    study.configure(BASE | {"penalty": 10}).run("portfolio")
+    shutil.rmtree(study.results)
+    shutil.copytree(finished.results, study.results)
+    assert "sample_chunk" not in study.run("portfolio")
+    (path,) = study.results.glob("portfolios/small/*.nc")
+    assert xr.load_dataset(path).attrs["penalty"] == 10
+
+
+def test_a_figure_drawn_by_code_that_was_edited_meanwhile_does_not_stay(study, own_sources):
+    (figure,) = study.results.glob("figures/small/*_tails.png")
+    original, style = figure.read_bytes(), own_sources / "qgpipe/present/plots/style.py"
+    code = style.read_text()
+    figure.unlink()
+    # The edit comes once the study is planned, just before its job starts.
+    (own_sources / "sitecustomize.py").write_text(
+        "import sys, pathlib\nif 'qgpipe.study.jobs' in sys.orig_argv:\n"
+        f"    pathlib.Path({str(style)!r}).write_text({code.replace('dpi=150', 'dpi=15')!r})\n"
+    )
+    assert "code has changed since the study started" in study.fail("figures")
+    (own_sources / "sitecustomize.py").unlink()
+    style.write_text(code)
+    assert counts(study.run("figures")) == {"draw_figure": 1}
+    assert figure.read_bytes() == original
+
+
+def test_a_comment_and_a_new_strategy_in_the_search_redo_nothing(study, own_sources):
+    append(own_sources / "qgpipe/search/backtracking.py", "# a thought\n")
+    table = own_sources / "qgpipe/search/strategies.py"
+    entry = '    "mine": Strategy(CellRule.ANY, SymbolRule.RANDOM),\n    "belief":'
+    table.write_text(table.read_text().replace('    "belief":', entry))
+    assert study.plan() == {}
+    table.write_text(table.read_text().replace("LARGEST_DEGREE, SymbolRule.R", "ANY, SymbolRule.R"))
+    assert counts(study.plan()) == {"sample_chunk": 1, **AFTER_SAMPLING}
+
+
+def test_an_upgrade_that_keeps_the_runs_makes_none_again(study, own_sources):
+    append(own_sources / "qgpipe/search/kernel.py", "\nassert Status.SAT == 0\n")
+    asking = "from qgpipe.search.strategies import Search; print(Search('brelaz-r').version[2:])"
+    new = subprocess.check_output([sys.executable, "-c", asking], cwd=own_sources, text=True)
+    assert "sample_chunk" in study.plan()
+    tested = own_sources / "qgpipe/behaviour.py"
+    tested.write_text(tested.read_text().replace(behaviour.TESTED["brelaz-r"], new.strip()))
+    assert study.plan() == {}
+
+
+def test_a_dry_run_names_the_setting_that_changed(study):
+    _, output = study.configure(BASE | {"horizon": 50}).attempt("--dry-run")
+    reason = re.search(r"rule design_portfolios:.*?reason: (.*?)\n", output, re.DOTALL)[1]
+    before, now = reason.split("now:")
+    assert "horizon" not in before and "'horizon': 50" in now
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        ("-R figures", FIGURES),
+        ("--forcerun=figures", FIGURES),
+        ("figures --force", {"draw_figure": 5}),
+        ("-R aggregate --omit-from portfolio", {"aggregate_cells": 1, "draw_figure": 2}),
+        ("--forceall --until sample", {"make_instances": 1, "sample_chunk": 1, "gather_runs": 1}),
+    ],
+)
+def test_flags_that_take_rules_take_stages(study, arguments, expected):
+    assert counts(study.plan(*arguments.split())) == expected
 
 
 def test_results_dated_by_a_clock_that_is_ahead_are_not_stale(study):

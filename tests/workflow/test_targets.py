@@ -1,13 +1,10 @@
 """Asking for part of a study, for too much, or from another Snakefile."""
 
-from dataclasses import replace
-
 import pytest
 import yaml
 
 from qgpipe.config.loading import load_config
 from qgpipe.errors import InputError
-from qgpipe.files import write_text
 from qgpipe.packaged import ROOT
 from qgpipe.study.planning.preflight import checked_study
 from tests.workflow.studies import EXPERIMENT, OUTSIDE, SOLVER, counts
@@ -47,20 +44,8 @@ def test_a_stage_runs_for_one_experiment_into_any_folder(study):
 def test_experiments_that_overlap_draw_each_run_once(study):
     longer = EXPERIMENT | {"name": "longer", "runs": 50, "chunk_size": 60}
     jobs = study.configure(EXPERIMENT, longer).plan("sample")
-    assert sorted(path.stem for path in jobs["sample_chunk"]) == ["0-60", "60-100"]
+    assert study.notices("sample") == {"brelaz-r": "100 runs to make, 0 stored"}
     assert len(jobs["make_instances"]) == 1
-
-
-def test_a_sweep_keeps_its_samples_when_it_gets_a_second_run(tmp_path):
-    def chunks(runs):
-        sweep = EXPERIMENT | {"fills": [0.2, 0.3], "runs": runs}
-        study = checked_study(load_config([], {"experiments": [sweep], "output": str(tmp_path)}))
-        return [chunk for _, chunk in study.sampling.chunks(study.chosen[0])]
-
-    (first,) = chunks(runs=1)
-    write_text(tmp_path / "instances" / f"{first.sample.instances.name}.nc", "")
-    write_text(tmp_path / "samples" / first.sample.name / "0-4.nc", "")
-    assert chunks(runs=2) == [first, replace(first, start=4, stop=8)]
 
 
 def test_the_cluster_example_plans_under_the_slurm_profile(study):

@@ -1,13 +1,8 @@
-AGGREGATE_STEP = Step(
-    study, "aggregate", "distributions/{experiment}", lambda w: study.aggregate_settings()
-)
-
-
 rule aggregate_cells:
     """Cost distributions, dominance, medians and outcomes for each cell of an experiment."""
     input:
         runs=RUNS,
-        plan=AGGREGATE_STEP.plan,
+        records=RECORDS,
     output:
         distributions=f"{RESULTS}/distributions/{{experiment}}.nc",
     log:
@@ -18,25 +13,16 @@ rule aggregate_cells:
         mem_mb=memory(lambda w: study.memory_mb(w.experiment, bytes_per_run=80)),
         runtime=runtime(lambda w: study.analysis_seconds(w.experiment)),
     params:
-        command=AGGREGATE_STEP.command,
-        digest=AGGREGATE_STEP.digest,
+        **job(study.distributions),
     shell:
         "{params.command} {log:q}"
-
-
-AGGREGATE_INSTANCES_STEP = Step(
-    study,
-    "aggregate_instances",
-    "per-instance/{experiment}",
-    lambda w: study.per_instance_settings(w.experiment),
-)
 
 
 rule aggregate_instances:
     """The same for each instance on its own, since the paper's Figures 4 to 7 show only one."""
     input:
         runs=RUNS,
-        plan=AGGREGATE_INSTANCES_STEP.plan,
+        records=RECORDS,
     output:
         distributions=f"{RESULTS}/per-instance/{{experiment}}.nc",
     log:
@@ -47,8 +33,7 @@ rule aggregate_instances:
         mem_mb=memory(lambda w: study.memory_mb(w.experiment, bytes_per_run=30)),
         runtime=runtime(lambda w: study.analysis_seconds(w.experiment)),
     params:
-        command=AGGREGATE_INSTANCES_STEP.command,
-        digest=AGGREGATE_INSTANCES_STEP.digest,
+        **job(study.per_instance),
     shell:
         "{params.command} {log:q}"
 

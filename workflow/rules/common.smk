@@ -1,26 +1,10 @@
-def instance_set(wildcards):
-    return study.sampling.instance_set(wildcards.instances)
-
-
-def instance_files(sets):
+def stored_sets(sources):
     # A set's name is a hash of all that it depends on, so the file's date says nothing.
-    names = [each.name for each in sets]
-    return ancient(expand(rules.make_instances.output.instances, instances=names))
+    return ancient(sorted({str(each.stored_set) for each in sources if each.stored_set}))
 
 
-def chunk(wildcards):
-    return study.sampling.chunk(wildcards.sample, int(wildcards.start), int(wildcards.stop))
-
-
-def chunk_files(experiment):
-    chunks = [chunk for _, chunk in study.sampling.chunks(experiment)]
-    return expand(
-        rules.sample_chunk.output.chunk,
-        zip,
-        sample=[chunk.sample.name for chunk in chunks],
-        start=[chunk.start for chunk in chunks],
-        stop=[chunk.stop for chunk in chunks],
-    )
+def instances_of_cell(experiment, cell):
+    return stored_sets(study.sampled[experiment].sources_of(cell))
 
 
 def source_file(figure):

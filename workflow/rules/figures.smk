@@ -8,13 +8,10 @@ SOURCES = {
 }
 
 
-FIGURE_STEP = Step(study, "figure", "figures/{figure}", lambda w: study.figure_settings(w.figure))
-
-
 rule draw_figure:
     input:
         dataset=lambda w: source_file(study.figures[w.figure]),
-        plan=FIGURE_STEP.plan,
+        records=RECORDS,
     output:
         png=report(
             f"{RESULTS}/figures/{{figure}}.png",
@@ -33,8 +30,7 @@ rule draw_figure:
     resources:
         mem_mb=memory(),
     params:
-        command=FIGURE_STEP.command,
-        digest=FIGURE_STEP.digest,
+        **job(study.figure),
         caption=lambda w: study.figures[w.figure].caption,
     shell:
         "{params.command} {log:q}"

@@ -1,19 +1,18 @@
-INSTANCES_STEP = SharedStep("instances", lambda w: instance_set(w).settings)
-
-
 rule make_instances:
-    """Generate the squares of one order, or read one of the user's."""
+    """Generate the squares of one order."""
     output:
         instances=f"{RESULTS}/instances/{{instances}}.nc",
     log:
         f"{RESULTS}/logs/instances/{{instances}}.log",
     benchmark:
         f"{RESULTS}/benchmarks/instances/{{instances}}.tsv"
+    wildcard_constraints:
+        instances=any_of(study.sets),
     resources:
-        mem_mb=memory(lambda w: instance_set(w).megabytes),
-        runtime=runtime(lambda w: instance_set(w).seconds),
+        mem_mb=memory(lambda w: 3 * study.sets[w.instances].bytes / 1e6),
+        runtime=runtime(lambda w: study.sets[w.instances].seconds),
     params:
-        command=INSTANCES_STEP.command,
+        **job(study.instances, tracked=False),
     shell:
         "{params.command} {log:q}"
 
@@ -21,4 +20,4 @@ rule make_instances:
 rule instances:
     """Stage 1: the instances of every experiment."""
     input:
-        [instance_files(study.sampling.stored_sets(each)) for each in study.chosen],
+        expand(rules.make_instances.output.instances, instances=list(study.sets)),

@@ -1,16 +1,8 @@
-PORTFOLIOS_STEP = Step(
-    study,
-    "portfolios",
-    "portfolios/{experiment}/{cell}",
-    lambda w: study.portfolio_settings(w.experiment, w.cell),
-)
-
-
 rule design_portfolios:
     """Every mix and the efficient set, for each processor count."""
     input:
         runs=RUNS,
-        plan=PORTFOLIOS_STEP.plan,
+        records=RECORDS,
     output:
         portfolios=f"{RESULTS}/portfolios/{{experiment}}/{{cell}}.nc",
     log:
@@ -21,25 +13,16 @@ rule design_portfolios:
         mem_mb=memory(lambda w: 500 + study.memory_mb(w.experiment, bytes_per_run=80)),
         runtime=runtime(lambda w: study.analysis_seconds(w.experiment)),
     params:
-        command=PORTFOLIOS_STEP.command,
-        digest=PORTFOLIOS_STEP.digest,
+        **job(study.portfolios),
     shell:
         "{params.command} {log:q}"
-
-
-RESTARTS_STEP = Step(
-    study,
-    "restarts",
-    "restarts/{experiment}/{cell}",
-    lambda w: study.restart_settings(w.experiment, w.cell),
-)
 
 
 rule design_restarts:
     """The expected cost of each restart cutoff and schedule."""
     input:
         runs=RUNS,
-        plan=RESTARTS_STEP.plan,
+        records=RECORDS,
     output:
         restarts=f"{RESULTS}/restarts/{{experiment}}/{{cell}}.nc",
     log:
@@ -50,28 +33,19 @@ rule design_restarts:
         mem_mb=memory(lambda w: 500 + study.memory_mb(w.experiment, bytes_per_run=80)),
         runtime=runtime(lambda w: study.analysis_seconds(w.experiment)),
     params:
-        command=RESTARTS_STEP.command,
-        digest=RESTARTS_STEP.digest,
+        **job(study.restarts),
     shell:
         "{params.command} {log:q}"
-
-
-PRACTICE_STEP = Step(
-    study,
-    "practice",
-    "practice/{experiment}/{cell}",
-    lambda w: study.practice_settings(w.experiment, w.cell),
-)
 
 
 rule run_trials:
     """Really run the recommended mixes and schedules, on fresh seeds."""
     input:
-        instances=lambda w: instance_files(study.sets_of_cell(w.experiment, w.cell)),
+        instances=lambda w: instances_of_cell(w.experiment, w.cell),
         runs=RUNS,
         portfolios=rules.design_portfolios.output.portfolios,
         restarts=rules.design_restarts.output.restarts,
-        plan=PRACTICE_STEP.plan,
+        records=RECORDS,
     output:
         practice=f"{RESULTS}/practice/{{experiment}}/{{cell}}.nc",
     log:
@@ -81,26 +55,20 @@ rule run_trials:
     threads: 4
     resources:
         mem_mb=memory(lambda w: 500 + study.memory_mb(w.experiment, bytes_per_run=80)),
-        runtime=runtime(lambda w: study.practice_seconds(w.experiment)),
+        runtime=runtime(lambda w: study.practice_seconds(w.experiment, w.cell)),
     params:
-        command=PRACTICE_STEP.command,
-        digest=PRACTICE_STEP.digest,
+        **job(study.practice),
     shell:
         "{params.command} {log:q}"
-
-
-TIMING_STEP = Step(
-    study, "timing", "timing/{experiment}", lambda w: study.timing_settings(w.experiment)
-)
 
 
 rule time_runs:
     """Measure how well backtracks predict seconds."""
     input:
-        instances=lambda w: instance_files(
-            study.sets_of_cell(w.experiment, first_cell(study.experiments[w.experiment]))
+        instances=lambda w: instances_of_cell(
+            w.experiment, first_cell(study.experiments[w.experiment])
         ),
-        plan=TIMING_STEP.plan,
+        records=RECORDS,
     output:
         timing=f"{RESULTS}/timing/{{experiment}}.nc",
     log:
@@ -111,8 +79,7 @@ rule time_runs:
         mem_mb=memory(),
         runtime=runtime(),
     params:
-        command=TIMING_STEP.command,
-        digest=TIMING_STEP.digest,
+        **job(study.timing),
     shell:
         "{params.command} {log:q}"
 

@@ -1,11 +1,8 @@
-CLAIMS_STEP = Step(study, "claims", "claims", lambda w: study.claim_settings())
-
-
 rule judge_claims:
     """Each claim of the paper against what we measured."""
     input:
         **{f"figure_{name}": source_file(figure) for name, figure in study.evidence.items()},
-        plan=CLAIMS_STEP.plan,
+        records=RECORDS,
     output:
         table=report(f"{RESULTS}/claims.csv", caption="../report/claims.rst", category="The paper"),
         markdown=f"{RESULTS}/claims.md",
@@ -15,8 +12,7 @@ rule judge_claims:
         f"{RESULTS}/benchmarks/claims.tsv"
     localrule: True
     params:
-        command=CLAIMS_STEP.command,
-        digest=CLAIMS_STEP.digest,
+        **job(study.claims),
     shell:
         "{params.command} {log:q}"
 
@@ -27,9 +23,6 @@ rule claims:
         rules.judge_claims.output if study.evidence else [],
 
 
-REPORT_STEP = Step(study, "report", "report", lambda w: study.report_settings())
-
-
 rule write_report:
     input:
         distributions=expand(SOURCES["distributions"], experiment=list(study.experiments)),
@@ -38,7 +31,7 @@ rule write_report:
         practice=PRACTICE,
         figures=expand(rules.draw_figure.output.png, figure=list(study.figures)),
         claims=[rules.judge_claims.output.table] if study.evidence else [],
-        plan=REPORT_STEP.plan,
+        records=RECORDS,
     output:
         page=f"{RESULTS}/report.html",
     log:
@@ -47,8 +40,7 @@ rule write_report:
         f"{RESULTS}/benchmarks/report.tsv"
     localrule: True
     params:
-        command=REPORT_STEP.command,
-        digest=REPORT_STEP.digest,
+        **job(study.report),
     shell:
         "{params.command} {log:q}"
 

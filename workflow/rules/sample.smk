@@ -1,44 +1,42 @@
-SAMPLE_STEP = SharedStep("sample", lambda w: chunk(w).settings)
+CHUNK = f"{RESULTS}/samples/{{chunk}}.done"
+RUNS = f"{RESULTS}/runs/{{experiment}}.nc"
 
 
 rule sample_chunk:
-    """Run one algorithm on one set of instances, for a stretch of its runs."""
+    """Make some of the runs that are not stored yet.
+
+    They are no output, since Snakemake would delete them if the job were stopped.
+    """
     input:
-        instances=lambda w: instance_files(chunk(w).sample.stored_sets),
+        instances=lambda w: stored_sets(each.source for each in study.chunks[w.chunk].pieces),
     output:
-        chunk=f"{RESULTS}/samples/{{sample}}/{{start}}-{{stop}}.nc",
+        done=touch(CHUNK),
     log:
-        f"{RESULTS}/logs/samples/{{sample}}/{{start}}-{{stop}}.log",
+        f"{RESULTS}/logs/samples/{{chunk}}.log",
     benchmark:
-        f"{RESULTS}/benchmarks/samples/{{sample}}/{{start}}-{{stop}}.tsv"
+        f"{RESULTS}/benchmarks/samples/{{chunk}}.tsv"
     wildcard_constraints:
-        # Snakemake would redo these, ancient() or not, when it makes their instances again.
-        sample=all_but(study.sampling.chunks_without_instances()),
-    threads: lambda w: chunk(w).threads
+        chunk=any_of(study.chunks),
+    threads: lambda w: study.chunks[w.chunk].threads
     resources:
-        mem_mb=memory(lambda w: chunk(w).megabytes, lambda w: chunk(w).thread_megabytes),
-        runtime=runtime(lambda w: chunk(w).seconds),
+        mem_mb=memory(
+            lambda w: study.chunks[w.chunk].megabytes,
+            lambda w: study.chunks[w.chunk].runner.megabytes,
+        ),
+        runtime=runtime(lambda w: study.chunks[w.chunk].seconds),
     params:
-        command=SAMPLE_STEP.command,
+        **job(study.chunk, tracked=False),
     shell:
         "{params.command} {log:q}"
-
-
-GATHER_STEP = Step(
-    study,
-    "gather",
-    "runs/{experiment}",
-    lambda w: study.sampling.gather_settings(study.experiments[w.experiment]),
-)
 
 
 rule gather_runs:
     """Join an experiment's chunks into its runs dataset."""
     input:
-        chunks=lambda w: chunk_files(study.experiments[w.experiment]),
-        plan=GATHER_STEP.plan,
+        chunks=lambda w: expand(CHUNK, chunk=study.chunks_of[w.experiment]),
+        records=RECORDS,
     output:
-        runs=f"{RESULTS}/runs/{{experiment}}.nc",
+        runs=RUNS,
     log:
         f"{RESULTS}/logs/runs/{{experiment}}.log",
     benchmark:
@@ -46,28 +44,22 @@ rule gather_runs:
     wildcard_constraints:
         experiment=any_of(study.sampled),
     resources:
-        mem_mb=memory(lambda w: study.memory_mb(w.experiment, bytes_per_run=30)),
+        mem_mb=memory(lambda w: study.memory_mb(w.experiment, bytes_per_run=150)),
         runtime=runtime(lambda w: study.analysis_seconds(w.experiment)),
     params:
-        command=GATHER_STEP.command,
-        digest=GATHER_STEP.digest,
+        **job(study.runs),
     shell:
         "{params.command} {log:q}"
-
-
-IMPORT_RUNS_STEP = Step(
-    study, "import_runs", "runs/{experiment}", lambda w: study.table_settings(w.experiment)
-)
 
 
 rule import_runs:
     """Read the user's table of runs in place of sampling."""
     input:
-        # Its content is in the settings; its date says nothing.
-        table=lambda w: ancient(study.table_files(w.experiment)),
-        plan=IMPORT_RUNS_STEP.plan,
+        # Its content is in the params; its date says nothing.
+        table=lambda w: ancient(list(study.tables[w.experiment])),
+        records=RECORDS,
     output:
-        runs=f"{RESULTS}/runs/{{experiment}}.nc",
+        runs=RUNS,
     log:
         f"{RESULTS}/logs/runs/{{experiment}}.log",
     benchmark:
@@ -76,18 +68,12 @@ rule import_runs:
         experiment=any_of(study.tables),
     localrule: True
     params:
-        command=IMPORT_RUNS_STEP.command,
-        digest=IMPORT_RUNS_STEP.digest,
+        **job(study.runs),
     shell:
         "{params.command} {log:q}"
-
-
-RUNS = f"{RESULTS}/runs/{{experiment}}.nc"
 
 
 rule sample:
     """Stage 2: the runs of every experiment."""
     input:
         expand(RUNS, experiment=list(study.experiments)),
-        # Named here too, so that a deleted chunk is drawn again.
-        lambda _: [path for each in study.chosen for path in chunk_files(each)],

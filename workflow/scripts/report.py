@@ -3,4 +3,4 @@ from qgpipe.study.jobs.job import current_job
 from qgpipe.study.jobs.reporting import report
 
 with current_job() as job:
-    write_text(job.output["page"], report(job.input, job.settings))
+    write_text(job.output["page"], report(job.input, job.settings | job.details))

@@ -1,7 +1,6 @@
-from qgpipe.datasets.samples import INSTANCES
-from qgpipe.datasets.storage import load, save
+from qgpipe.datasets.storage import save
 from qgpipe.study.jobs.job import current_job
 from qgpipe.study.jobs.timing import time_runs
 
 with current_job() as job:
-    save(time_runs(load(job.input["instances"][0], INSTANCES), job.settings), job.output["timing"])
+    save(time_runs(job.details["sources"][0].load(), job.settings), job.output["timing"])

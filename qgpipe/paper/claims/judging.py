@@ -82,6 +82,4 @@ def report_parts(tables: Iterable[str]) -> dict[str, Any]:
     """The template and the values that add the claims of these CSV files to the report."""
     texts = (Path(path).read_text(encoding="utf-8") for path in tables)
     claims = [row for text in texts for row in csv.DictReader(io.StringIO(text))]
-    return (
-        {"template": Path(__file__).parents[1] / "claims.html", "claims": claims} if claims else {}
-    )
+    return {"template": Path(__file__).with_name("claims.html"), "claims": claims} if claims else {}

@@ -1,51 +1,90 @@
-"""Stage 2: one chunk of a sample."""
+"""Stage 2: making the runs of a chunk, and storing each as it ends."""
 
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+import itertools
+import platform
+import signal
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 
 import numpy as np
-import xarray as xr
-from numpy.typing import NDArray
 
-from qgpipe.datasets.samples import CHUNK
-from qgpipe.running.program_runner import ProgramRunner
-from qgpipe.running.runner import Instances, Runner, run_all
-from qgpipe.running.search_runner import SearchRunner
-from qgpipe.search.strategies import Search
-from qgpipe.solvers.command import Command
-from qgpipe.study.jobs.generating import instances_of
+from qgpipe.errors import InputError, about
+from qgpipe.running.runner import Assignment, Ended, Instances, finish
+from qgpipe.study.chunks import Chunk, Piece
+from qgpipe.study.store import RECORD, ChunkWriter, RunRecords, Sample
 
 
-def sample_chunk(stored: xr.Dataset | None, settings: dict[str, Any], threads: int) -> xr.Dataset:
-    """`stored` is None where a command reads the user's own file."""
-    runner, seed = _runner(settings), settings["seed"]
-    instances = (
-        Instances.of_files([Path(settings["file"])]) if stored is None else instances_of(stored)
-    )
-    blocks = [
-        run_all(runner, instances[chosen], runs, seed=seed, threads=threads)
-        for chosen, runs in _blocks(settings["start"], settings["stop"], len(instances))
-    ]
-    values = {
-        "cost": np.concatenate([block.cost.T.ravel() for block in blocks]),
-        "status": np.concatenate([block.status.T.ravel() for block in blocks]),
-    }
-    return CHUNK.build(values, unit=settings["unit"], parameters=settings, start=settings["start"])
+def sample_chunk(chunk: Chunk, threads: int) -> None:
+    with about(f"on {platform.node()}"):
+        _check_algorithm(chunk)
+        chunk.sample.describe()
+        with closing(ChunkWriter(chunk.sample.path(chunk.name))) as writer:
+            for _, alike in itertools.groupby(chunk.pieces, lambda p: (p.source.order, p.runs)):
+                _make_runs(chunk, list(alike), writer, threads)
 
 
-def _blocks(start: int, stop: int, size: int) -> Iterator[tuple[slice, NDArray[np.int64]]]:
-    """A stretch of positions as at most three blocks of instances × runs."""
-    while start < stop:
-        run, first = divmod(start, size)
-        end = min(size, first + stop - start)
-        runs = (stop - start) // size if end - first == size else 1
-        yield slice(first, end), np.arange(run, run + runs)
-        start += (end - first) * runs
+def _check_algorithm(chunk: Chunk) -> None:
+    """Refuse to store one algorithm's runs under the name of another."""
+    planned, name = chunk.sample.identity, chunk.runner.name
+    found = Sample.of(chunk.sample.folder, name, chunk.runner.identity(), planned["seed"]).identity
+    if changed := [key for key in planned if found.get(key) != planned[key]]:
+        raise InputError(
+            f"{name} differs in its {changed[0]} from the one that the study started with; "
+            "start the study again to use the new one"
+        )
 
 
-def _runner(settings: dict[str, Any]) -> Runner:
-    if "search" in settings:
-        runner = SearchRunner(Search.parse(settings["search"]), timed=settings["unit"] == "seconds")
-        return runner.limited(settings["cutoff"])
-    return ProgramRunner(settings["name"], Command(**settings["command"]), settings["format"])
+def _make_runs(chunk: Chunk, pieces: Sequence[Piece], writer: ChunkWriter, threads: int) -> None:
+    """All pieces at once, so that the threads share the work of small ones."""
+    missing = [(piece, *_missing(piece, writer.made)) for piece in pieces]
+    runs = np.unique(np.concatenate([own_runs for *_, own_runs in missing]))
+    if not len(runs):
+        return
+    parts, wanted, rows = [], [], []
+    for piece, instances, own_runs in missing:
+        used, own_rows = np.unique(instances, return_inverse=True)
+        parts.append(piece.source.load()[used])
+        wanted.append(np.zeros((len(used), len(runs)), bool))
+        wanted[-1][own_rows, runs.searchsorted(own_runs)] = True
+        rows.append(used)
+    piece_of_row = np.repeat(np.arange(len(pieces)), list(map(len, rows)))
+    source_ids = np.array([piece.source.id for piece in pieces])
+    instance_of_row = np.concatenate(rows)
+
+    def record(ended: Ended) -> None:
+        if not len(ended.rows):
+            return
+        _check_algorithm(chunk)
+        for index in np.unique(piece_of_row[ended.rows]):
+            pieces[index].source.check()
+        records = np.zeros(len(ended.rows), RECORD)
+        records["source"] = source_ids[piece_of_row[ended.rows]]
+        records["instance"], records["run"] = instance_of_row[ended.rows], runs[ended.columns]
+        records["limit"], records["stopped"] = chunk.runner.limit, ended.stopped
+        records["cost"], records["status"] = ended.cost, ended.status
+        writer.append(records)
+
+    seed = chunk.sample.identity["seed"]
+    assignment = Assignment(Instances.joined(parts), runs, seed, threads, np.vstack(wanted), record)
+    with chunk.runner.prepare(assignment) as work, _unwinding_on_signals():
+        finish(work)
+
+
+def _missing(piece: Piece, made: RunRecords) -> tuple[np.ndarray, np.ndarray]:
+    """The instance and index of each run of the piece that no earlier try has made."""
+    instances, runs = piece.instances_and_runs()
+    own = made[made["source"] == piece.source.id]
+    is_made = np.isin(instances << 32 | runs, own["instance"].astype(np.int64) << 32 | own["run"])
+    return instances[~is_made], runs[~is_made]
+
+
+@contextmanager
+def _unwinding_on_signals() -> Iterator[None]:
+    """Once runs have started, Ctrl-C and a scheduler's SIGTERM let them be cleaned up."""
+    heeded = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) != signal.SIG_IGN]
+    before = {number: signal.signal(number, signal.default_int_handler) for number in heeded}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

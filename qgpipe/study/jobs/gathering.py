@@ -1,52 +1,56 @@
 """The end of stage 2: an experiment's chunks as one runs dataset."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from qgpipe.datasets.cell_names import WHOLE, cell_name
+from qgpipe.datasets.cell_names import WHOLE
 from qgpipe.datasets.runs import contradictions, runs_dataset
 from qgpipe.errors import InputError
 from qgpipe.solvers.command import Command
 from qgpipe.solvers.diagnostics import seed_warnings
 from qgpipe.status import Status
+from qgpipe.study.store import RunRecords, StoredRuns, settles
 
 
-def gather_runs(chunks: Iterable[xr.Dataset], settings: dict[str, Any]) -> xr.Dataset:
-    """`chunks` come one at a time, in the order of the settings' places."""
-    described = [_describe(each) for each in settings["sets"]]
-    sizes = [len(each["instance"]) for each in described]
-    offsets = np.cumsum([0, *sizes])
-    shape = (offsets[-1], len(settings["algorithms"]), settings["runs"])
-    counted = not settings["commands"] and settings["unit"] == "backtracks"
-    cost = np.zeros(shape, "int64" if counted else "float64")
-    status = np.full(shape, Status.ABSENT, "int8")
-    for chunk, (set_index, algorithm, start, stop) in zip(chunks, settings["places"], strict=True):
-        position = chunk.attrs["start"] + np.arange(chunk.sizes["position"])
-        wanted = (start <= position) & (position < stop)
-        run, instance = np.divmod(position[wanted], sizes[set_index])
-        place = offsets[set_index] + instance, algorithm, run
-        cost[place] = chunk["cost"].to_numpy()[wanted]
-        status[place] = chunk["status"].to_numpy()[wanted]
-    if (status == Status.ABSENT).any():
-        raise InputError("a chunk holds other runs than its name says; delete the samples folder")
-    coords = {name: np.concatenate([each[name] for each in described]) for name in described[0]}
-    return runs_dataset(
-        {
-            **coords,
-            "algorithm": settings["algorithms"],
-            "limit": settings["limits"],
-            "run": np.arange(settings["runs"]),
-            "cost": cost,
-            "status": status,
-        },
-        unit=settings["unit"],
-        parameters={key: value for key, value in settings.items() if key != "places"},
-        counted=counted,
+def gather_runs(layout: Mapping[str, Any], settings: Mapping[str, Any]) -> xr.Dataset:
+    described = _instances(layout)
+    shape = (len(described["instance"]), len(layout["algorithms"]), layout["runs"])
+    cost, status = (
+        np.zeros(shape, np.int64 if layout["counted"] else float),
+        np.zeros(shape, np.int8),
     )
+    for column, (sample, chunks, sources) in enumerate(layout["algorithms"].values()):
+        stored, first = StoredRuns(sample, chunks), 0
+        for rungs in sources:
+            for block, limit, cost_limit in rungs:
+                records = stored.records[stored.latest(block)].reshape(block.instances, -1)
+                if not settles(records, limit).all():
+                    raise InputError(f"{sample.folder} has lost runs; start again to make them")
+                place = (
+                    slice(first, first + block.instances),
+                    column,
+                    slice(block.runs.start, block.runs.stop),
+                )
+                cost[place], status[place] = _under_limit(records, limit, cost_limit)
+            first += block.instances
+    values = {"algorithm": list(layout["algorithms"]), "limit": layout["limits"]}
+    return runs_dataset(
+        {**described, **values, "run": np.arange(layout["runs"]), "cost": cost, "status": status},
+        unit=layout["unit"],
+        counted=layout["counted"],
+        parameters={**settings, "commands": layout["commands"]},
+    )
+
+
+def _under_limit(records: RunRecords, limit: float, cost_limit: float) -> tuple[Any, Any]:
+    """The cost and status that runs which had a higher limit would have had under this one."""
+    is_late = (records["limit"] > limit) & (records["cost"] > cost_limit)
+    cost = np.where(is_late, cost_limit, records["cost"])
+    return cost, np.where(is_late, Status.CUTOFF, records["status"])
 
 
 def solver_warnings(runs: xr.Dataset) -> list[str]:
@@ -56,14 +60,15 @@ def solver_warnings(runs: xr.Dataset) -> list[str]:
     return seed_warnings(runs, outside) + contradictions(runs)
 
 
-def _describe(instances: dict[str, Any]) -> dict[str, Any]:
-    if "file" in instances:
-        return {"instance": [instances["label"]]}
-    order, fills, count = instances["order"], instances["fills"], instances["count"]
+def _instances(layout: Mapping[str, Any]) -> dict[str, Any]:
+    if layout["files"]:
+        return {"instance": layout["files"]}
+    cells, orders, fills = zip(*layout["grid"], strict=True)
+    count = layout["instances"]
     return {
-        "instance": [f"{cell_name(order, fill)}-{i}" for fill in fills for i in range(count)],
-        "cell": np.repeat([cell_name(order, fill) for fill in fills], count),
-        "order": np.full(len(fills) * count, order),
+        "instance": [f"{cell}-{index}" for cell in cells for index in range(count)],
+        "cell": np.repeat(cells, count),
+        "order": np.repeat(orders, count),
         "fill": np.repeat(fills, count),
     }
 

@@ -1,4 +1,4 @@
-"""Stage 1: a set of generated squares, or one user's square, as a dataset."""
+"""Stage 1: a set of generated squares, as a dataset."""
 
 from typing import Any
 
@@ -10,14 +10,13 @@ from qgpipe.datasets.samples import INSTANCES
 from qgpipe.errors import InputError
 from qgpipe.running.runner import Instances, earlier_duplicates, run_all
 from qgpipe.running.search_runner import SearchRunner
-from qgpipe.search.strategies import QUICK_SEARCH, Search
+from qgpipe.search.strategies import PROBE_SEARCHES, QUICK_SEARCH, Search
 from qgpipe.status import Status
 
 _CANDIDATES_PER_INSTANCE = 1000
 _FEWEST_CANDIDATES = 10_000
 _BATCH = 256
 _DECIDING_CUTOFF = 100_000
-_PROBES = ("brelaz-s", "brelaz-r", "r-brelaz-s", "r-brelaz-r")
 # Far from the indices that get sampled, so that the choice of instances biases no measured run.
 _PROBE_RUNS = np.arange(8) + 2**61
 
@@ -26,13 +25,6 @@ Indices = NDArray[np.int64]
 
 
 def make_instances(settings: dict[str, Any], threads: int) -> xr.Dataset:
-    if "file" in settings:
-        from qgpipe.instances.formats import read_square
-
-        square = read_square(settings["file"], first_symbol=settings["first_symbol"])
-        fill = square.clues / square.order**2
-        values = {"square": square.cells[None], "fill": [fill], "draw": [0], "duplicate": [0]}
-        return INSTANCES.build(values, parameters=settings)
     cells, draws = zip(
         *(_draw(settings, clues, threads) for clues in settings["clues"]), strict=True
     )
@@ -84,13 +76,9 @@ def _selected(cells: Cells, settings: dict[str, Any], threads: int) -> Indices:
     kept = np.arange(len(cells))
     if settings["min_backtracks"]:
         cutoff = settings["min_backtracks"] - 1
-        probes = np.hstack([statuses(Search(name), _PROBE_RUNS, cutoff) for name in _PROBES])
+        probes = np.hstack([statuses(each, _PROBE_RUNS, cutoff) for each in PROBE_SEARCHES])
         kept = kept[(probes == Status.CUTOFF).mean(axis=1) > 0.5]
     if settings["keep"] != "all" and len(kept):
         answers = statuses(QUICK_SEARCH, _PROBE_RUNS[:1], _DECIDING_CUTOFF)[:, 0]
         kept = kept[answers == Status[settings["keep"].upper()]]
     return kept
-
-
-def instances_of(stored: xr.Dataset) -> Instances:
-    return Instances.of_squares(stored["square"].values, stored["duplicate"].values)

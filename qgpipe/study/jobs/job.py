@@ -3,10 +3,13 @@
 import glob
 import json
 import logging
+import pickle
 import signal
 import sys
 import time
 import traceback
+import zlib
+from base64 import b64decode
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -15,8 +18,9 @@ from typing import Any, TextIO
 
 from qgpipe import __version__
 from qgpipe.errors import InputError
-from qgpipe.files import write_text
+from qgpipe.search.strategies import Search
 from qgpipe.study.planning import fingerprints
+from qgpipe.study.planning.tasks import Task
 
 _EXPECTED = (InputError, OSError, MemoryError)
 
@@ -24,6 +28,7 @@ _EXPECTED = (InputError, OSError, MemoryError)
 @dataclass(frozen=True)
 class Job:
     settings: dict[str, Any]
+    details: dict[str, Any]
     input: dict[str, Any]
     output: dict[str, str]
     threads: int
@@ -39,24 +44,28 @@ class Job:
 @contextmanager
 def current_job() -> Iterator[Job]:
     """The job that the rule pipes in. An expected failure ends it with one line, no traceback."""
-    order = json.load(sys.stdin)
-    if "command" in order["settings"]:
-        _unwind_on_signals()
     try:
-        with _logging(Path(sys.argv[1])) as log, _delivering(order):
-            print(f"qgpipe {__version__}: {json.dumps(order['settings'])}", file=log)
-            yield Job(order["settings"], order["input"], order["output"], order["threads"], log)
+        with _logging(Path(sys.argv[1])) as log:
+            task, files, threads = pickle.loads(zlib.decompress(b64decode(sys.stdin.read())))
+            print(f"qgpipe {__version__}: {json.dumps(task.settings)}", file=log)
+            for output in map(Path, files["output"].values()):
+                # Left by an earlier try that was killed.
+                for scratch in output.parent.glob(f".{glob.escape(output.name)}.*.partial"):
+                    scratch.unlink(missing_ok=True)
+            _check_code(task)
+            yield Job(task.settings, task.details, threads=threads, log=log, **files)
+            _check_code(task)
     except _EXPECTED as error:
         sys.exit(_error_line(error))
     except KeyboardInterrupt:
         sys.exit(128 + signal.SIGINT)
 
 
-def _unwind_on_signals() -> None:
-    """Outside programs must be stopped, on Ctrl-C and on a scheduler's SIGTERM."""
-    for number in (signal.SIGINT, signal.SIGTERM):
-        if signal.getsignal(number) is not signal.SIG_IGN:
-            signal.signal(number, signal.default_int_handler)
+def _check_code(task: Task) -> None:
+    """Snakemake removes what a failed job wrote, so no result passes for that of other code."""
+    is_edited = task.code and fingerprints.of_script(task.script) != task.code
+    if is_edited or any(Search.parse(name).version != v for name, v in task.searches.items()):
+        raise InputError("qgpipe's code has changed since the study started; start it again")
 
 
 @contextmanager
@@ -88,27 +97,3 @@ def _error_line(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "error: out of memory; lower `chunk_size`, `runs` or --cores"
     return f"error: unexpected {error!r}; {sys.argv[1]} has the traceback"
-
-
-@contextmanager
-def _delivering(order: dict[str, Any]) -> Iterator[None]:
-    """Let outputs stand only for what was planned: by their receipt, or else by their name."""
-    outputs = list(map(Path, order["output"].values()))
-    for output in outputs:
-        # Left by an earlier try that was killed.
-        for scratch in output.parent.glob(f".{glob.escape(output.name)}.*.partial"):
-            scratch.unlink(missing_ok=True)
-    if receipt := order["receipt"]:
-        Path(receipt["path"]).unlink(missing_ok=True)
-        yield
-        write_text(receipt["path"], receipt["text"])
-        return
-    fingerprints.check_code(order["settings"])
-    fingerprints.check_files(order["settings"])
-    yield
-    try:
-        fingerprints.check_files(order["settings"])
-    except InputError:
-        for output in outputs:
-            output.unlink(missing_ok=True)
-        raise

@@ -12,16 +12,16 @@ from qgpipe.datasets.lookups import Estimate, mix_counts, mixes_of
 from qgpipe.design.predictions import predict_mix, predict_restarts
 from qgpipe.plans.members import spell_mix
 from qgpipe.plans.schedules import KINDS, Schedule
+from qgpipe.running.runner import Instances
 from qgpipe.running.search_runner import SearchRunner
 from qgpipe.running.trials import CONFIDENCE, Trials
 from qgpipe.search.strategies import Search
-from qgpipe.study.jobs.generating import instances_of
 
 _MIXES_PER_COUNT = 4
 
 
 def check_predictions(
-    sets: Sequence[xr.Dataset],
+    sets: Sequence[Instances],
     runs: xr.Dataset,
     portfolios: xr.Dataset,
     restarts: xr.Dataset,
@@ -29,7 +29,7 @@ def check_predictions(
     threads: int,
 ) -> xr.Dataset:
     seed = settings["seed"]
-    trials = Trials(list(map(instances_of, sets)), settings["trials"], seed, threads)
+    trials = Trials(sets, settings["trials"], seed, threads)
     # Up a ladder, a mean hangs on runs too rare for the trials to meet.
     horizon = int(min(settings["cutoff"], portfolios.attrs["horizon"]))
     rows = []

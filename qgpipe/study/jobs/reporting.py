@@ -26,7 +26,7 @@ _PER_CELL = (
 
 def report(files: Mapping[str, list[str]], settings: Mapping[str, Any]) -> str:
     """`files` are the study's outputs by kind."""
-    config = Config.model_validate(settings["config"])
+    config = Config.model_validate(settings["config"] | {"only": settings["only"]})
     topics: list[Topic] = []
     described = {}
     for experiment, path in zip(config.chosen, files["distributions"], strict=True):

@@ -7,18 +7,17 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from qgpipe.datasets.experiments import TIMING
-from qgpipe.running.runner import run_all
+from qgpipe.running.runner import Instances, run_all
 from qgpipe.running.search_runner import SearchRunner
 from qgpipe.search.strategies import Search
-from qgpipe.study.jobs.generating import instances_of
 
 _RUNS = np.arange(2000)
 _HIGHEST_CUTOFF = 10_000
 
 
-def time_runs(instances: xr.Dataset, settings: dict[str, Any]) -> xr.Dataset:
+def time_runs(instances: Instances, settings: dict[str, Any]) -> xr.Dataset:
     """Time each search on the first instance."""
-    first, cutoff = instances_of(instances)[:1], min(settings["cutoff"], _HIGHEST_CUTOFF)
+    first, cutoff = instances[:1], min(settings["cutoff"], _HIGHEST_CUTOFF)
     rows = []
     for search in map(Search.parse, settings["searches"]):
         runner = SearchRunner(search, cutoff, timed=True)
@@ -27,7 +26,7 @@ def time_runs(instances: xr.Dataset, settings: dict[str, Any]) -> xr.Dataset:
         rows.append(fit_time(backtracks[0], seconds[0]))
     values = {key: [row[key] for row in rows] for key in rows[0]}
     return TIMING.build(
-        {"algorithm": settings["searches"], "run": _RUNS, **values}, parameters=settings
+        {"algorithm": list(settings["searches"]), "run": _RUNS, **values}, parameters=settings
     )
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from snakemake.logging import logger
 
-from qgpipe.study.planning.steps import RUNNER
+from qgpipe.study.planning.rule_helpers import RUNNER
 
 _INTERRUPTED = "Terminating processes on user request"
 _LAST_WORDS = "At least one job did not complete successfully."

@@ -1,6 +1,6 @@
-"""The study as the rules see it. Each rule gets only the settings that its result depends on."""
+"""The study as the rules see it: the task of each job, with only the settings that bear on it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
@@ -8,37 +8,83 @@ from typing import Any
 
 from qgpipe.config.experiment import PORTFOLIO_KEYS, Experiment
 from qgpipe.config.model import Config
-from qgpipe.datasets.cell_names import cell_name
-from qgpipe.search.strategies import Search
+from qgpipe.errors import about
+from qgpipe.hashes import digest, of_file
+from qgpipe.packaged import SCRIPTS
+from qgpipe.study.chunks import Chunk
 from qgpipe.study.planning import fingerprints
-from qgpipe.study.planning.cells import first_cell
+from qgpipe.study.planning.cells import first_cell, portfolio_cells, practice_cells, restart_cells
 from qgpipe.study.planning.figures import Figure, figures
-from qgpipe.study.planning.instance_sets import InstanceSet
-from qgpipe.study.planning.requests import SamplingPlan
+from qgpipe.study.planning.missing_runs import SamplePlan
+from qgpipe.study.planning.sampled import Sampled
+from qgpipe.study.planning.tasks import Task, digests
 from qgpipe.tables.options import source_files
-
-Settings = dict[str, Any]
 
 
 class Study:
+    """It looks at the disk once, when it is made and settled; later jobs share that view."""
+
     def __init__(self, config: Config) -> None:
         self.config = config
-        self.output = str(Path(config.output).expanduser())
-        self.sampling = SamplingPlan(config, Path(self.output))
-        self.chosen = config.chosen
-        self.experiments = {experiment.name: experiment for experiment in self.chosen}
-        self.tables = [each.name for each in self.chosen if each.runs_file]
-        self.sampled = list(self.sampling.requests)
+        self.output = Path(config.output).expanduser()
+        self.experiments = {experiment.name: experiment for experiment in config.chosen}
+        self.code = {
+            path.stem: fingerprints.of_script(path.stem) for path in SCRIPTS.glob("[!.]*.py")
+        }
+        self.tables: dict[str, dict[Path, str]] = {}  # the content of each file
+        self.sampled: dict[str, Sampled] = {}
+        for name, experiment in self.experiments.items():
+            with about(f"experiment {name}"):
+                if experiment.runs_file:
+                    self.tables[name] = {p: of_file(p) for p in source_files(experiment.runs_file)}
+                else:
+                    self.sampled[name] = Sampled(config, experiment, self.output)
+        self.table_bytes = {
+            n: sum(p.stat().st_size for p in each) for n, each in self.tables.items()
+        }
+        self.sets = {each.name: each for sampled in self.sampled.values() for each in sampled.sets}
+        self.samples: dict[str, SamplePlan] = {}
+        for sampled in self.sampled.values():
+            for name, sample in sampled.samples.items():
+                plan = self.samples.setdefault(sample.folder.name, SamplePlan(sample))
+                plan.requests += sampled.all_requests(name)
+
+    def settle(self, again: bool = False) -> None:
+        for plan in self.samples.values():
+            plan.settle(again)
+        self.chunks: dict[str, Chunk] = {
+            f"{name}/{chunk.name}": chunk
+            for name, plan in self.samples.items()
+            for chunk in plan.chunks
+        }
+        self.chunks_of = {name: self._finished_chunks(each) for name, each in self.sampled.items()}
+        self._runs = {name: self._runs_task(name) for name in self.experiments}
+
+    def _finished_chunks(self, sampled: Sampled) -> list[str]:
+        """Those that a job has finished or will. Of a job that was stopped, there are only runs."""
+        used = [
+            f"{s.folder.name}/{c}"
+            for name, s in sampled.samples.items()
+            for c in sampled.chunks(name)
+        ]
+        folder = self.output / "samples"
+        return [each for each in used if each in self.chunks or (folder / f"{each}.done").exists()]
 
     @cached_property
     def figures(self) -> dict[str, Figure]:
-        found = [figure for experiment in self.chosen for figure in figures(experiment)]
+        found = [figure for each in self.experiments.values() for figure in figures(each)]
         found.sort(key=lambda figure: (figure.number is None, figure.number))
         return {figure.name: figure for figure in found}
 
+    @cached_property
+    def evidence(self) -> dict[str, Figure]:
+        """What the claims are judged on: the paper's figures by number, and "timing"."""
+        shown = (each for each in self.figures.values() if each.number or each.kind == "timing")
+        return {str(figure.number or figure.kind): figure for figure in shown}
+
     def cells(self, of: Callable[[Experiment], list[str]]) -> dict[str, list[str]]:
-        """The wildcards of every chosen experiment's cells of one kind, as parallel lists."""
-        pairs = [(experiment.name, cell) for experiment in self.chosen for cell in of(experiment)]
+        """The wildcards of every experiment's cells of one kind, as parallel lists."""
+        pairs = [(name, cell) for name, each in self.experiments.items() for cell in of(each)]
         return {"experiment": [name for name, _ in pairs], "cell": [cell for _, cell in pairs]}
 
     def judged_per_instance(self) -> list[str]:
@@ -47,114 +93,121 @@ class Study:
 
     def memory_mb(self, name: str, bytes_per_run: int) -> float:
         """What an analysis of the experiment's runs needs beyond the interpreter."""
-        experiment = self.experiments[name]
-        if experiment.runs_file:
+        if name in self.tables:
             return 30 * self.table_bytes[name] / 1e6
-        return self.sampling.run_count(experiment) * bytes_per_run / 1e6
+        return self.sampled[name].run_count * bytes_per_run / 1e6
 
     def analysis_seconds(self, name: str) -> float:
         """Generous: 10 µs a run."""
         return self.memory_mb(name, bytes_per_run=10)
 
-    def practice_seconds(self, name: str) -> float:
-        experiment = self.experiments[name]
-        slowest = max(
-            each.sample.seconds_per_run
-            for each in self.sampling.requests[name]
-            if each.sample.cutoff == experiment.rungs()[-1][2]
-        )
+    def practice_seconds(self, name: str, cell: str) -> float:
+        sampled, experiment = self.sampled[name], self.experiments[name]
+        order = max(source.order for source in sampled.sources_of(cell))
+        slowest = max(each[-1][0].seconds_per_run(order) for each in sampled.ladders.values())
         return slowest * experiment.trials * (sum(experiment.processors) + 10)
 
-    @cached_property
-    def table_bytes(self) -> dict[str, int]:
-        return {
-            name: sum(path.stat().st_size for path in self.table_files(name))
-            for name in self.tables
+    # The task of each rule, from its wildcards.
+
+    def _task(
+        self, script: str, settings: Mapping[str, Any], inputs: Mapping[str, str], **details: Any
+    ) -> Task:
+        return Task(script, self.code[script], settings, inputs, details)
+
+    def instances(self, instances: str) -> Task:
+        settings = self.sets[instances].settings
+        searches = dict(each.split() for each in settings["code"][1:])
+        return Task("instances", self.code["instances"], settings, {}, searches=searches)
+
+    def chunk(self, chunk: str) -> Task:
+        """The job checks the version of its algorithm, and needs no other code to stay the same."""
+        planned = self.chunks[chunk]
+        settings = {"runs": planned.runs, "limit": planned.runner.limit, **planned.sample.identity}
+        return Task("sample", {}, settings, {}, {"chunk": planned})
+
+    def runs(self, experiment: str) -> Task:
+        return self._runs[experiment]
+
+    def _runs_task(self, name: str) -> Task:
+        if name in self.tables:
+            experiment, contents = self.experiments[name], self.tables[name]
+            settings = {"path": experiment.runs_file, "options": experiment.table}
+            inputs = {"table": digest([(path.name, each) for path, each in contents.items()])}
+            return self._task("import_runs", settings, inputs, contents=contents)
+        sampled = self.sampled[name]
+        inputs = {"chunks": digest(list(map(sampled.chunks, sampled.samples)))}
+        return self._task("gather", sampled.settings(), inputs, **sampled.layout())
+
+    def _analysis(self, script: str, experiment: str, **settings: Any) -> Task:
+        return self._task(script, settings, {"runs": self.runs(experiment).digest})
+
+    def distributions(self, experiment: str) -> Task:
+        return self._analysis("aggregate", experiment)
+
+    def per_instance(self, experiment: str) -> Task:
+        cell = first_cell(self.experiments[experiment])
+        return self._analysis("aggregate_instances", experiment, cell=cell)
+
+    def portfolios(self, experiment: str, cell: str) -> Task:
+        options = self._options(experiment, "processors", *PORTFOLIO_KEYS)
+        return self._analysis("portfolios", experiment, cell=cell, options=options)
+
+    def restarts(self, experiment: str, cell: str) -> Task:
+        return self._analysis("restarts", experiment, cell=cell, options=self._options(experiment))
+
+    def _options(self, experiment: str, *keys: str) -> dict[str, Any]:
+        chosen = {"horizon", "overhead", *keys}
+        given = self.experiments[experiment].model_dump(include=chosen, exclude_defaults=True)
+        return given | {"seed": self.config.seed}
+
+    def practice(self, experiment: str, cell: str) -> Task:
+        inputs = {
+            "portfolios": self.portfolios(experiment, cell).digest,
+            "restarts": self.restarts(experiment, cell).digest,
         }
+        trials = self.experiments[experiment].trials
+        return self._searching("practice", experiment, cell, inputs, trials=trials)
 
-    def settle(self) -> None:
-        """Look at the disk now, once and for all: jobs elsewhere and later share this view."""
-        for experiment in self.chosen:
-            self.sampling.chunks(experiment)
-            self.memory_mb(experiment.name, bytes_per_run=0)
+    def timing(self, experiment: str) -> Task:
+        return self._searching("timing", experiment, first_cell(self.experiments[experiment]), {})
 
-    def table_files(self, name: str) -> list[Path]:
-        return source_files(self.experiments[name].runs_file or [])
-
-    def table_settings(self, name: str) -> Settings:
-        return {
-            "path": self.experiments[name].runs_file,
-            "options": self.experiments[name].table,
-            "content": [fingerprints.of_file(path) for path in self.table_files(name)],
-            "code": fingerprints.of_code("tables"),
+    def _searching(
+        self, script: str, experiment: str, cell: str, inputs: dict[str, str], **settings: Any
+    ) -> Task:
+        sampled = self.sampled[experiment]
+        sources = sampled.sources_of(cell)
+        versions = {
+            n: s.identity["code"] for n, s in sampled.samples.items() if "search" in s.identity
         }
+        cutoff = int(sampled.experiment.cutoff or 0)
+        settings |= {"cell": cell, "searches": versions, "cutoff": cutoff, "seed": self.config.seed}
+        inputs["instances"] = digest([(source.id, source.count) for source in sources])
+        return Task(script, self.code[script], settings, inputs, {"sources": sources}, versions)
 
-    def aggregate_settings(self) -> Settings:
-        return {"code": fingerprints.of_code("analysis")}
+    def _shown_in(self, figure: Figure) -> Task:
+        is_of_cell = figure.source in ("portfolios", "restarts", "practice")
+        return getattr(self, figure.source)(figure.experiment, *[figure.cell] * is_of_cell)
 
-    def per_instance_settings(self, name: str) -> Settings:
-        return {"cell": first_cell(self.experiments[name]), **self.aggregate_settings()}
+    def figure(self, figure: str) -> Task:
+        planned = self.figures[figure]
+        settings = asdict(planned) | {"source": planned.source}
+        return self._task("figure", settings, {planned.source: self._shown_in(planned).digest})
 
-    def portfolio_settings(self, name: str, cell: str) -> Settings:
-        return self._analysis_settings(name, cell, "processors", *PORTFOLIO_KEYS)
-
-    def restart_settings(self, name: str, cell: str) -> Settings:
-        return self._analysis_settings(name, cell)
-
-    def _analysis_settings(self, name: str, cell: str, *keys: str) -> Settings:
-        options = self.experiments[name].model_dump(include={"horizon", "overhead", *keys})
-        options["seed"] = self.config.seed
-        return {"cell": cell, "options": options, **self.aggregate_settings()}
-
-    def sets_of_cell(self, name: str, cell: str) -> list[InstanceSet]:
-        return [
-            each
-            for each in self.sampling.sets[name]
-            if each.file or cell in (cell_name(each.order, f) for f in each.settings["fills"])
-        ]
-
-    def practice_settings(self, name: str, cell: str) -> Settings:
-        experiment = self.experiments[name]
-        algorithms = self.config.algorithms(experiment)
-        return {
-            "cell": cell,
-            "searches": [name for name, each in algorithms.items() if isinstance(each, Search)],
-            "cutoff": int(experiment.cutoff or 0),
-            "trials": experiment.trials,
-            "seed": self.config.seed,
-            "code": fingerprints.of_code("search", "practice", "analysis"),
-        }
-
-    def timing_settings(self, name: str) -> Settings:
-        cell = first_cell(self.experiments[name])
-        return self.practice_settings(name, cell) | {
-            "trials": None,
-            "instances": self.sets_of_cell(name, cell)[0].name,
-            "code": fingerprints.of_code("search", "practice"),
-        }
-
-    def figure_settings(self, name: str) -> Settings:
-        figure = self.figures[name]
-        return asdict(figure) | {"source": figure.source, "code": fingerprints.of_code("plots")}
-
-    @cached_property
-    def evidence(self) -> dict[str, Figure]:
-        """What the claims are judged on: the paper's figures by number, and "timing"."""
-        return {
-            str(figure.number or figure.kind): figure
-            for figure in self.figures.values()
-            if figure.number or figure.kind == "timing"
-        }
-
-    def claim_settings(self) -> Settings:
+    def claims(self) -> Task:
         cells = {name: figure.cell for name, figure in self.evidence.items()}
-        sources = {name: figure.experiment for name, figure in self.evidence.items()}
-        return {"cells": cells, "sources": sources, "code": fingerprints.of_code("claims")}
+        evidence = digests(list(map(self._shown_in, self.evidence.values())))
+        return self._task("claims", {"cells": cells}, {"evidence": evidence})
 
-    def report_settings(self) -> Settings:
-        return {
-            "config": self.config.model_dump(mode="json", exclude_unset=True, exclude={"only"}),
-            "seed": self.config.seed,
-            "figures": [{"title": f.title, "caption": f.caption} for f in self.figures.values()],
-            "code": fingerprints.of_code("report", "analysis"),
-        }
+    def report(self) -> Task:
+        shown = [*map(self.distributions, self.experiments), *map(self.figure, self.figures)]
+        for task, of in (
+            (self.portfolios, portfolio_cells),
+            (self.restarts, restart_cells),
+            (self.practice, practice_cells),
+        ):
+            shown += map(task, *self.cells(of).values())
+        config = self.config.model_dump(mode="json", exclude_unset=True, exclude={"only"})
+        captions = [{"title": f.title, "caption": f.caption} for f in self.figures.values()]
+        inputs = {"results": digests([*shown, self.claims()]), "captions": digest(captions)}
+        settings = {"config": config, "seed": self.config.seed, "only": list(self.experiments)}
+        return self._task("report", settings, inputs, figures=captions)

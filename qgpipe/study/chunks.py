@@ -1,0 +1,56 @@
+"""A chunk: the runs that one sampling job makes."""
+
+import math
+import zlib
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qgpipe.running.runner import Runner
+from qgpipe.study.sources import Source
+from qgpipe.study.store import Sample
+
+_SECONDS_PER_THREAD = 120  # by the generous guess; more threads would idle while a job starts
+_MOST_THREADS = 8
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Any choice of the runs of some indices on a source, packed small."""
+
+    source: Source
+    runs: range
+    packed: bytes  # the steps from each run's flat index in [instance, run] to the next
+
+    @classmethod
+    def of(cls, source: Source, runs: range, places: NDArray[np.int64]) -> "Piece":
+        return cls(source, runs, zlib.compress(np.diff(places, prepend=0).astype("<u4").data))
+
+    def instances_and_runs(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        places = np.frombuffer(zlib.decompress(self.packed), "<u4").cumsum(dtype=np.int64)
+        instances, columns = np.divmod(places, len(self.runs))
+        return instances, columns + self.runs.start
+
+
+@dataclass
+class Chunk:
+    sample: Sample
+    name: str
+    runner: Runner
+    pieces: list[Piece] = field(default_factory=list)
+    runs: int = 0
+    span: int = 0  # the runs from the first of each piece to its last, stored ones included
+
+    @property
+    def seconds(self) -> float:
+        return self.runs * self.runner.seconds_per_run(max(p.source.order for p in self.pieces))
+
+    @property
+    def threads(self) -> int:
+        return min(math.ceil(self.seconds / _SECONDS_PER_THREAD), _MOST_THREADS, self.runs)
+
+    @property
+    def megabytes(self) -> float:
+        squares = sum(piece.source.count * piece.source.order**2 for piece in self.pieces)
+        return (3 * squares + 100 * self.span) / 1e6

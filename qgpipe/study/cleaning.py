@@ -1,0 +1,53 @@
+"""What nothing uses any more."""
+
+import shutil
+from pathlib import Path
+
+from qgpipe.errors import InputError
+from qgpipe.study.planning.study import Study
+from qgpipe.study.store import ABOUT
+from qgpipe.study.takeover import is_of_format_1
+
+
+def abandoned_figures(study: Study) -> list[Path]:
+    """Each PNG and then its PDF. A picture without one is the user's own."""
+    folder = study.output / "figures"
+    wanted = {folder / f"{name}.png" for name in study.figures}
+    pairs = [(png, png.with_suffix(".pdf")) for png in sorted(set(folder.rglob("*.png")) - wanted)]
+    return [path for pair in pairs if pair[1].exists() for path in pair]
+
+
+def abandoned_samples(study: Study) -> list[Path]:
+    """Whole folders, chunks that hold no run which the study reads, and sets of instances."""
+    unused = []
+    for folder in sorted((study.output / "samples").glob("*")):
+        if plan := study.samples.get(folder.name):
+            used = set().union(*(request.chunks for request in plan.requests))
+            chunks = [plan.sample.path(chunk) for chunk in sorted({*plan.sample.chunks()} - used)]
+            unused += [
+                p for each in chunks for p in (each, each.with_suffix(".done")) if p.exists()
+            ]
+        elif (folder / ABOUT).exists() or is_of_format_1(folder):
+            unused.append(folder)
+    sets = sorted((study.output / "instances").glob(f"*_{'[0-9a-f]' * 12}.nc"))
+    return unused + [path for path in sets if path.stem not in study.sets]
+
+
+def abandoned_kernels() -> list[Path]:
+    # Importing them tells the cache which code there is.
+    import qgpipe.instances.generators
+    import qgpipe.search.kernel  # noqa: F401
+    from qgpipe.jit import outdated_files
+
+    return outdated_files()
+
+
+def size_of(path: Path) -> int:
+    return sum(each.lstat().st_size for each in (path.rglob("*") if path.is_dir() else [path]))
+
+
+def remove(path: Path) -> None:
+    try:
+        shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
+    except OSError as error:
+        raise InputError(f"cannot remove {path}: {error.strerror}") from None

@@ -1,0 +1,111 @@
+"""Which runs the chosen experiments want, which are stored, and the jobs that make the rest."""
+
+import math
+import os
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qgpipe.running.runner import Runner
+from qgpipe.study.chunks import Chunk, Piece
+from qgpipe.study.sources import Source
+from qgpipe.study.store import Block, Sample, StoredRuns, generation, settles
+
+# Alike runs are split among a few jobs, as long as each gets this many CPU seconds by our guess.
+_FEW_JOBS, _LEAST_SECONDS, _MOST_SECONDS = 4, 1800, 8 * 3600
+_LARGEST_SPAN = 2_000_000
+
+
+@dataclass
+class Request:
+    """Runs that an experiment wants: those of some indices, on a source, at one limit."""
+
+    runner: Runner
+    source: Source
+    runs: range
+    chunk_size: int | None
+    chunks: set[str] = field(default_factory=set)  # where they are, or will be
+
+    @property
+    def block(self) -> Block:
+        return Block(self.source.id, self.source.count, self.runs)
+
+    @property
+    def size(self) -> int:
+        return self.source.count * len(self.runs)
+
+    @property
+    def kind(self) -> tuple[float, int, int | None]:
+        """Requests of one kind share jobs. Squares from files do so whatever their order."""
+        return self.runner.limit, self.source.order * bool(self.source.stored_set), self.chunk_size
+
+
+class SamplePlan:
+    """All requests of one sample."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+        self.requests: list[Request] = []
+        self.chunks: list[Chunk] = []  # to be made
+        self.stored = 0  # runs that are wanted, and need not be made
+
+    def chunk_sizes(self) -> dict[object, int]:
+        alike = defaultdict(list)
+        for request in self.requests:
+            alike[request.kind].append(request)
+        return {kind: _chunk_size(requests) for kind, requests in alike.items()}
+
+    def most_jobs(self) -> int:
+        sizes = self.chunk_sizes()
+        return math.ceil(sum(request.size / sizes[request.kind] for request in self.requests))
+
+    def settle(self, again: bool = False) -> None:
+        """Look at the disk, and plan a chunk for what is missing; or, `again`, for everything."""
+        names = self.sample.chunks()
+        stored = StoredRuns(self.sample, [] if again else names)
+        # New runs never get an old name, so whatever is made from them sees the change.
+        self._prefix = f"{max(map(generation, names), default=0) + 1}-{os.urandom(3).hex()}"
+        self._sizes, self._filling = self.chunk_sizes(), dict[object, Chunk]()
+        planned: dict[int, list[tuple[Chunk, Piece]]] = defaultdict(list)
+        # A run that is made at a higher limit serves every lower one too.
+        for request in sorted(self.requests, key=lambda request: -request.runner.limit):
+            block = request.block
+            latest = stored.latest(block)
+            is_coming = np.zeros(len(latest), bool)
+            for chunk, piece in planned[block.source]:
+                _, places = block.places(*piece.instances_and_runs())
+                is_coming[places] = True
+                request.chunks |= {chunk.name} if len(places) else set()
+            is_stored = settles(stored.records[latest], request.runner.limit) & ~is_coming
+            request.chunks |= {
+                stored.chunks[at] for at in np.unique(stored.chunk_of[latest[is_stored]])
+            }
+            self.stored += int(is_stored.sum())
+            planned[block.source] += self._pack(request, np.flatnonzero(~is_stored & ~is_coming))
+
+    def _pack(self, request: Request, places: NDArray[np.int64]) -> Iterator[tuple[Chunk, Piece]]:
+        """Fill up the last chunk of this kind with these runs, and then new ones."""
+        size = self._sizes[request.kind]
+        while len(places):
+            chunk = self._filling.get(request.kind)
+            if chunk is None or chunk.runs == size or chunk.span == _LARGEST_SPAN:
+                chunk = Chunk(self.sample, f"{self._prefix}-{len(self.chunks)}", request.runner)
+                self._filling[request.kind] = chunk
+                self.chunks.append(chunk)
+            within_span = int(places.searchsorted(places[0] + _LARGEST_SPAN - chunk.span))
+            taken, places = np.split(places, [min(size - chunk.runs, within_span)])
+            chunk.pieces.append(Piece.of(request.source, request.runs, taken))
+            chunk.runs += len(taken)
+            chunk.span += int(taken[-1] - taken[0]) + 1
+            request.chunks.add(chunk.name)
+            yield chunk, chunk.pieces[-1]
+
+
+def _chunk_size(alike: Sequence[Request]) -> int:
+    per_run = alike[0].runner.seconds_per_run(max(request.source.order for request in alike))
+    share = per_run * sum(request.size for request in alike) / _FEW_JOBS
+    seconds = min(max(share, _LEAST_SECONDS), _MOST_SECONDS)
+    return alike[0].chunk_size or min(math.ceil(seconds / per_run), _LARGEST_SPAN)

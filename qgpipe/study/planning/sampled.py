@@ -1,0 +1,105 @@
+"""An experiment that samples: its instances, its algorithms, and the runs that it asks for."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from qgpipe.config.experiment import Experiment
+from qgpipe.config.model import Config
+from qgpipe.datasets.cell_names import WHOLE, cell_name
+from qgpipe.hashes import digest, of_file
+from qgpipe.running.runner import highest_limit
+from qgpipe.study.planning.instance_sets import instance_sets, labelled_files
+from qgpipe.study.planning.missing_runs import Request
+from qgpipe.study.sources import Source, UserFile
+from qgpipe.study.store import Sample
+
+_SETTINGS = {"orders", "fills", "instances", "model", "keep", "min_backtracks", "runs"}
+
+
+class Sampled:
+    """The dictionaries are by algorithm, and their lists in the order of the instances."""
+
+    def __init__(self, config: Config, experiment: Experiment, output: Path) -> None:
+        self.config, self.experiment = config, experiment
+        self.ladders = config.runners(experiment)
+        self.runners = {name: ladder[0][0] for name, ladder in self.ladders.items()}
+        self.samples = {
+            name: Sample.of(output, name, runner.identity(), config.seed)
+            for name, runner in self.runners.items()
+        }
+        self.sets = instance_sets(experiment, config.seed)
+        self.cells = {name: cell for each in self.sets for name, cell in each.cells(output).items()}
+        self.files = labelled_files(experiment)
+        self.sources = self._sources()
+        self.requests = {
+            name: [
+                [Request(runner, source, runs, experiment.chunk_size) for runner, runs in ladder]
+                for source in self.sources[name]
+            ]
+            for name, ladder in self.ladders.items()
+        }
+
+    def _sources(self) -> dict[str, list[Source]]:
+        sources: dict[str, list[Source]] = {name: [*self.cells.values()] for name in self.runners}
+        for path in self.files.values():
+            content, first_symbol = of_file(path), self.experiment.first_symbol
+            as_it_is, as_square = (UserFile(path, content, s, first_symbol) for s in (False, True))
+            for name, runner in self.runners.items():
+                sources[name].append(as_it_is if runner.takes_as_it_is(path) else as_square)
+        return sources
+
+    def all_requests(self, name: str) -> list[Request]:
+        return [request for rungs in self.requests[name] for request in rungs]
+
+    def chunks(self, name: str) -> list[str]:
+        return sorted(set().union(*(request.chunks for request in self.all_requests(name))))
+
+    @property
+    def run_count(self) -> int:
+        instances = len(self.files) or len(self.cells) * self.experiment.instances
+        return instances * len(self.runners) * self.experiment.runs
+
+    def sources_of(self, cell: str) -> list[Source]:
+        """As the first algorithm takes them."""
+        return next(iter(self.sources.values())) if cell == WHOLE else [self.cells[cell]]
+
+    def settings(self) -> dict[str, Any]:
+        """What its runs dataset follows from, in short."""
+        ids = {name: [source.id for source in each] for name, each in self.sources.items()}
+        return {
+            **self.experiment.model_dump(include=_SETTINGS, exclude_defaults=True),
+            "seed": self.config.seed,
+            "samples": [sample.folder.name for sample in self.samples.values()],
+            "limits": [
+                [(r.limit, runs.stop) for r, runs in each] for each in self.ladders.values()
+            ],
+            "sources": digest([list(self.files), ids]),
+        }
+
+    def layout(self) -> dict[str, Any]:
+        """What the gathering job needs besides."""
+        runners, experiment = self.runners.values(), self.experiment
+        solvers = [solver for solver in self.config.solvers if solver.name in self.runners]
+        grid = [(order, fill) for order in experiment.orders for fill in experiment.fills]
+        return {
+            "files": list(self.files),
+            "grid": [(cell_name(*each), *each) for each in grid],
+            "instances": experiment.instances,
+            "runs": experiment.runs,
+            "unit": self.config.unit(experiment),
+            "counted": all(runner.counted for runner in runners),
+            "commands": {solver.name: asdict(solver.as_command()) for solver in solvers},
+            "limits": list(map(highest_limit, self.ladders.values())),
+            "algorithms": {
+                name: (
+                    self.samples[name],
+                    self.chunks(name),
+                    [
+                        [(r.block, r.runner.limit, r.runner.cost_limit) for r in rungs]
+                        for rungs in each
+                    ],
+                )
+                for name, each in self.requests.items()
+            },
+        }

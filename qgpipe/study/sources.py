@@ -1,0 +1,99 @@
+"""Where a study's instances come from: a cell of the grid, or one of the user's files."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qgpipe.hashes import check_content, digest
+from qgpipe.instances.formats import read_square
+from qgpipe.running.runner import Instances
+from qgpipe.search.strategies import PROBE_SEARCHES, QUICK_SEARCH, Search
+
+CELL_KEYS = ("model", "order", "seed", "keep", "min_backtracks", "code")
+
+
+def selecting_searches(keep: str, min_backtracks: int) -> list[Search]:
+    return [*(PROBE_SEARCHES if min_backtracks else []), *([] if keep == "all" else [QUICK_SEARCH])]
+
+
+def cell_id(settings: dict[str, Any], clues: int) -> int:
+    """Whatever the count: more instances go on from the same first ones."""
+    return int(digest([clues, *(settings[key] for key in CELL_KEYS)]), 16)
+
+
+def file_id(name: str, content: str) -> int:
+    return int(digest([name, content]), 16)
+
+
+def square_id(cells: NDArray[np.int8]) -> int:
+    return int(digest(cells.tobytes().hex()), 16)
+
+
+@lru_cache(maxsize=1)
+def _stored_set(path: Path) -> Instances:
+    from qgpipe.datasets.samples import INSTANCES
+    from qgpipe.datasets.storage import load
+
+    stored = load(path, INSTANCES)
+    return Instances.of_squares(stored["square"].values, stored["duplicate"].values)
+
+
+@dataclass(frozen=True)
+class GridCell:
+    """The squares of one order and fill, as a part of a stored set."""
+
+    id: int
+    order: int
+    count: int
+    stored_set: Path
+    first: int
+
+    def load(self) -> Instances:
+        return _stored_set(self.stored_set)[self.first : self.first + self.count]
+
+    def check(self) -> None:
+        """A stored set is named by what it holds."""
+
+
+@dataclass(frozen=True)
+class UserFile:
+    """Read as a square, or left for a solver to read."""
+
+    path: Path
+    content: str
+    is_square: bool
+    first_symbol: int | None
+
+    count = 1
+    stored_set = None
+
+    @cached_property
+    def _id_and_order(self) -> tuple[int, int]:
+        if not self.is_square:
+            return file_id(self.path.name, self.content), 0
+        square = read_square(self.path, first_symbol=self.first_symbol)
+        return square_id(square.cells), square.order
+
+    @property
+    def id(self) -> int:
+        return self._id_and_order[0]
+
+    @property
+    def order(self) -> int:
+        return self._id_and_order[1]
+
+    def load(self) -> Instances:
+        self.check()
+        if not self.is_square:
+            return Instances.of_files([self.path])
+        return Instances.of_squares([read_square(self.path, first_symbol=self.first_symbol).cells])
+
+    def check(self) -> None:
+        check_content(self.path, self.content)
+
+
+Source = GridCell | UserFile

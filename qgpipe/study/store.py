@@ -1,0 +1,167 @@
+"""The runs that a study has made, kept as they end so that none is made twice.
+
+A sample is all runs of one algorithm under one seed. Its folder is named by a hash of what they
+depend on, so a change leads to another folder and never to a stale run. Each job appends to a chunk
+of its own there. NetCDF cannot be appended to safely, so a chunk is a row of compressed frames, and
+a kill spoils at most the last.
+"""
+
+import json
+import os
+import re
+import zlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qgpipe.errors import InputError
+from qgpipe.files import write_text
+from qgpipe.hashes import digest
+from qgpipe.status import Status
+
+STORE_VERSION = 2
+ABOUT = "sample.json"
+RECORD = np.dtype(
+    [
+        ("source", "<u8"),
+        ("instance", "<u4"),  # within its source
+        ("run", "<u4"),
+        ("limit", "<f8"),
+        ("cost", "<f8"),
+        ("status", "i1"),
+        ("stopped", "?"),  # by the limit
+    ]
+)
+_LENGTH_BYTES = 4
+
+RunRecords = NDArray[np.void]
+
+
+def slug(text: str) -> str:
+    return re.sub(r"[^A-Za-z0-9.-]+", "-", text).strip(".-")[:40] or "unnamed"
+
+
+@dataclass(frozen=True)
+class Sample:
+    folder: Path
+    identity: dict[str, Any]
+
+    @classmethod
+    def of(cls, output: Path, name: str, identity: dict[str, Any], seed: int) -> "Sample":
+        identity = json.loads(json.dumps(identity | {"seed": seed}))
+        return cls(output / "samples" / f"{slug(name)}_{digest(identity)}", identity)
+
+    def path(self, chunk: str) -> Path:
+        return self.folder / f"{chunk}.runs"
+
+    def chunks(self) -> list[str]:
+        return [path.stem for path in self.folder.glob("[0-9]*-*.runs")]
+
+    def describe(self) -> None:
+        write_text(
+            self.folder / ABOUT, json.dumps({"format_version": STORE_VERSION, **self.identity})
+        )
+
+
+def stored_identity(folder: Path) -> dict[str, Any] | None:
+    try:
+        about = json.loads((folder / ABOUT).read_bytes())
+    except (OSError, ValueError):
+        return None
+    if (version := about.pop("format_version")) > STORE_VERSION:
+        raise InputError(f"{folder} has format version {version}; upgrade qgpipe to open it")
+    return about
+
+
+def generation(chunk: str) -> int:
+    """Counts the starts of a study that made runs of the sample."""
+    return int(chunk.partition("-")[0])
+
+
+def frame(records: RunRecords) -> bytes:
+    packed = zlib.compress(records.tobytes(), 1)
+    return len(packed).to_bytes(_LENGTH_BYTES, "little") + packed
+
+
+def read_chunk(path: Path) -> tuple[RunRecords, int]:
+    """The runs in the whole frames at the start of the file, and where those end."""
+    try:
+        data = memoryview(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    frames, end = [], 0
+    while True:
+        start = end + _LENGTH_BYTES
+        stop = start + int.from_bytes(data[end:start], "little")
+        try:
+            frames.append(zlib.decompress(data[start:stop]))
+        except zlib.error:
+            return np.frombuffer(b"".join(frames), RECORD), end
+        end = stop
+
+
+class ChunkWriter:
+    """Goes on from the runs that an earlier try of the same job has `made`."""
+
+    def __init__(self, path: Path) -> None:
+        self.file = path.open("ab", buffering=0)
+        self.made, end = read_chunk(path)
+        self.file.truncate(end)
+
+    def append(self, records: RunRecords) -> None:
+        left = frame(records)
+        while left:
+            left = left[self.file.write(left) :]
+
+    def close(self) -> None:
+        with self.file:
+            os.fsync(self.file.fileno())
+
+
+class Block(NamedTuple):
+    """The runs of some indices on the first instances of a source."""
+
+    source: int
+    instances: int
+    runs: range
+
+    def places(self, instance: NDArray[Any], run: NDArray[Any]) -> tuple[NDArray, NDArray]:
+        """Which of these runs lie within it, and their flat index in [instance, run]."""
+        within = (instance < self.instances) & (self.runs.start <= run) & (run < self.runs.stop)
+        row, column = instance[within].astype(np.int64), run[within] - self.runs.start
+        return np.flatnonzero(within), row * len(self.runs) + column
+
+
+class StoredRuns:
+    """Some chunks of a sample. Where a run was made again, its latest record counts."""
+
+    def __init__(self, sample: Sample, chunks: Iterable[str]) -> None:
+        parts = {chunk: read_chunk(sample.path(chunk))[0] for chunk in chunks}
+        self.chunks = sorted(
+            parts, key=lambda c: (generation(c), parts[c]["limit"].max(initial=0), c)
+        )
+        # The last record stands for a run that was never made.
+        absent = np.array([(2**64 - 1, 0, 0, -1, np.nan, Status.ABSENT, True)], RECORD)
+        ordered = [*(parts[chunk] for chunk in self.chunks), absent]
+        records = np.concatenate(ordered)
+        by_source = np.argsort(records["source"], kind="stable")
+        self.records, self._sources = records[by_source], records["source"][by_source]
+        self.chunk_of = np.repeat(np.arange(len(ordered)), list(map(len, ordered)))[by_source]
+
+    def latest(self, block: Block) -> NDArray[np.int64]:
+        """The index of each run's record, flat over [instance, run]."""
+        first, end = self._sources.searchsorted(np.array([block.source, block.source + 1], "<u8"))
+        own = self.records[first:end]
+        within, places = block.places(own["instance"], own["run"])
+        latest = np.full(block.instances * len(block.runs), -1)
+        np.maximum.at(latest, places, first + within)
+        return latest
+
+
+def settles(records: RunRecords, limit: float) -> NDArray[np.bool_]:
+    """Whether each record tells how its run ends under this limit."""
+    return ~records["stopped"] | (records["limit"] >= limit)

@@ -1,0 +1,113 @@
+"""Taking over the samples of format 1, in which each chunk was a NetCDF file. Those files stay."""
+
+import json
+import re
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qgpipe.files import replacing
+from qgpipe.solvers.command import Command
+from qgpipe.status import Status
+from qgpipe.study.sources import cell_id, file_id, selecting_searches, square_id
+from qgpipe.study.store import RECORD, Sample, frame
+
+# The hashes that format 1 has for the code of its release, whose behaviour is version 1.
+_RELEASED = {
+    "search": "00b1eed34e38",
+    "generators": "88cf10380b59",
+    "formats": "b6d6f0a6c6b3",
+    "external": "2b275890da91",
+}
+_VERSION = "1"
+
+
+def _old_chunks(folder: Path) -> list[Path]:
+    return [path for path in folder.glob("*.nc") if re.fullmatch(r"\d+-\d+", path.stem)]
+
+
+def is_of_format_1(folder: Path) -> bool:
+    return bool(re.search(r"_[0-9a-f]{12}$", folder.name) and _old_chunks(folder))
+
+
+def take_over_samples(output: Path) -> None:
+    """Each chunk once, so that a sample which is deleted later stays deleted."""
+    for folder in (output / "samples").glob("*"):
+        for path in _old_chunks(folder):
+            if not (mark := path.with_suffix(".taken")).exists() and _take_over(path, output):
+                mark.touch()
+
+
+def _take_over(path: Path, output: Path) -> bool:
+    from qgpipe.datasets.samples import CHUNK
+    from qgpipe.datasets.storage import load
+
+    chunk = load(path, CHUNK)
+    made_by = json.loads(chunk.attrs["parameters"])
+    instances = (
+        np.array([[file_id(*made_by["instances"]), 0]])
+        if made_by.get("file")
+        else _instances(output / "instances" / f"{made_by['instances']}.nc")
+    )
+    if instances is None or not _is_released(made_by):
+        return False
+    is_search = "search" in made_by
+    runs, places = np.divmod(
+        chunk.attrs["start"] + np.arange(chunk.sizes["position"]), len(instances)
+    )
+    records = np.zeros(len(runs), RECORD)
+    records["source"], records["instance"] = instances[places].T
+    records["run"], records["cost"], records["status"] = runs, chunk["cost"], chunk["status"]
+    records["limit"] = made_by["cutoff"] if is_search else made_by["command"]["time_limit"]
+    # A run that timed out before it printed its cost stands there as a crash.
+    maybe_late = [Status.CRASH] * (made_by["unit"] != "seconds")
+    records["stopped"] = np.isin(records["status"], [Status.CUTOFF, *maybe_late])
+    name = made_by["search" if is_search else "name"]
+    sample = Sample.of(output, name, _identity(made_by), made_by["seed"])
+    sample.describe()
+    with replacing(sample.path(f"0-{path.parent.name[-12:]}-{path.stem}")) as scratch:
+        scratch.write_bytes(frame(records))
+    return True
+
+
+def _is_released(made_by: dict[str, Any]) -> bool:
+    """Edited code may have made other runs."""
+    return made_by["code"].items() <= _RELEASED.items()
+
+
+@cache
+def _instances(path: Path) -> np.ndarray | None:
+    """For each instance of a stored set, its source and its index there."""
+    from qgpipe.datasets.samples import INSTANCES
+    from qgpipe.datasets.storage import load
+
+    if not path.exists():
+        return None
+    stored = load(path, INSTANCES)
+    made_by = json.loads(stored.attrs["parameters"])
+    if "file" in made_by:
+        return np.array([[square_id(stored["square"].values[0]), 0]])
+    if not _is_released(made_by):
+        return None
+    searches = selecting_searches(made_by["keep"], made_by["min_backtracks"])
+    made_by["code"] = [_VERSION, *(f"{each.name} {_VERSION}" for each in searches)]
+    ids = [cell_id(made_by, clues) for clues in made_by["clues"]]
+    return np.array([(source, index) for source in ids for index in range(made_by["count"])])
+
+
+def _identity(made_by: dict[str, Any]) -> dict[str, Any]:
+    """As the runners give it."""
+    if "search" in made_by:
+        return {"search": made_by["search"], "unit": made_by["unit"], "code": _VERSION}
+    command, contents = Command(**made_by["command"]), made_by["contents"]
+    words = [each for word in command.arguments[1:] for each in (word, word.partition("=")[2])]
+    named = [word for word in dict.fromkeys(words) if word in contents]
+    return {
+        "name": made_by["name"],
+        **command.portable(named),
+        "program": made_by["program"],
+        "files": [contents[path] for path in named],
+        "format": made_by["format"] and [made_by["format"], _VERSION],
+    }

@@ -1,0 +1,90 @@
+"""Planning and sampling without Snakemake, against runs that the library makes afresh."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import qgpipe
+from qgpipe.config.loading import load_config
+from qgpipe.datasets.storage import save
+from qgpipe.study.jobs.chunk_sampling import sample_chunk
+from qgpipe.study.jobs.gathering import gather_runs
+from qgpipe.study.jobs.generating import make_instances
+from qgpipe.study.planning.preflight import checked_study
+from qgpipe.study.store import read_chunk
+
+EXPERIMENTS = st.fixed_dictionaries(
+    {
+        "fills": st.lists(st.sampled_from([0, 0.3]), min_size=1, max_size=2, unique=True),
+        "instances": st.integers(1, 4),
+        "runs": st.integers(1, 6),
+        "cutoff": st.sampled_from([0, 2, 50]),
+        "ladder": st.sampled_from([None, {"runs": 2, "cutoff": 20}]),
+        "chunk_size": st.sampled_from([None, 5]),
+    }
+)
+
+
+def planned(output, experiments):
+    common = {"orders": 13, "strategies": "brelaz-r"}
+    named = [each | common | {"name": f"e{index}"} for index, each in enumerate(experiments)]
+    return checked_study(load_config([], {"experiments": named, "output": str(output)}))
+
+
+def carry_out(study):
+    for name, each in study.sets.items():
+        save(make_instances(each.settings, 1), study.output / "instances" / f"{name}.nc")
+    for chunk in study.chunks.values():
+        sample_chunk(chunk, 1)
+
+
+@settings(max_examples=8)
+@given(st.lists(st.lists(EXPERIMENTS, min_size=1, max_size=3), min_size=2, max_size=3))
+def test_any_history_of_configs_gives_fresh_runs_and_makes_none_twice(tmp_path_factory, history):
+    output = tmp_path_factory.mktemp("history")
+    for experiments in history:
+        carry_out(study := planned(output, experiments))
+        again = planned(output, experiments)
+        assert again.chunks == {}
+        for name, experiment in study.experiments.items():
+            assert again.runs(name).digest == study.runs(name).digest
+            runs = gather_runs(study.runs(name).details, {})
+            assert_fresh(runs, experiment)
+    limits = {}
+    for path in sorted(output.glob("samples/*/*.runs")):
+        for source, instance, run, limit, *_, stopped in read_chunk(path)[0].tolist():
+            assert limit > limits.get((source, instance, run), -1)
+            limits[source, instance, run] = limit if stopped else np.inf
+
+
+def assert_fresh(runs, experiment):
+    for fill in experiment.fills:
+        squares = [qgpipe.generate(13, fill, index=index) for index in range(experiment.instances)]
+        for first, end, cutoff in experiment.rungs():
+            fresh = qgpipe.sample(squares, "brelaz-r", end, cutoff, threads=1).isel(
+                run=slice(first, end)
+            )
+            own = runs.isel(instance=runs["fill"] == fill, run=slice(first, end))
+            assert all(
+                own[name].variable.equals(fresh[name].variable) for name in ("cost", "status")
+            )
+
+
+@pytest.mark.parametrize("retried", [False, True])
+def test_a_chunk_that_is_cut_short_anywhere_keeps_its_whole_frames(tmp_path, retried):
+    experiment = {"fills": [0, 0.3], "instances": 2, "runs": 4, "cutoff": 5}
+    two_frames = [experiment | {"runs": 3, "fills": [0]}, experiment | {"fills": [0.3]}]
+    carry_out(study := planned(tmp_path, two_frames))
+    (chunk,) = study.chunks.values()
+    path = chunk.sample.path(chunk.name)
+    whole, kept = path.read_bytes(), set()
+    for size in range(len(whole)):
+        path.write_bytes(whole[:size])
+        kept.add(len(read_chunk(path)[0]))
+    assert kept == {0, 6}
+    if not retried:
+        study = planned(tmp_path, two_frames)
+    carry_out(study)
+    assert sum(len(read_chunk(each)[0]) for each in path.parent.glob("*.runs")) == 14
+    assert_fresh(gather_runs(study.runs("e1").details, {}), study.experiments["e1"])
