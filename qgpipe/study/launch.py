@@ -14,7 +14,8 @@ from qgpipe.files import StrPath, check_writable, write_text
 from qgpipe.packaged import DEFAULT_CONFIG, PROFILES, SNAKEFILE, STATE
 
 _CHOOSE_CORES = ("-c", "--cores", "-j", "--jobs", "-e", "--executor", "--profile")
-_TAKE_RULES = ("-R", "--forcerun", "-O", "--omit-from", "-U", "--until", "-P", "--prioritize")
+_TAKE_RULES = ("-R", "--forcerun", "-O", "--omit-from", "-P", "--prioritize")
+_UNTIL = ("-U", "--until")
 STAGES = {
     "instances": ["make_instances"],
     "sample": ["sample_chunk", "gather_runs", "import_runs"],
@@ -88,10 +89,7 @@ def snakemake_command(
     """Snakemake on the packaged workflow: all cores by default, and our profiles by name."""
     if not any(word.startswith(("-d", "--directory")) for word in arguments):
         check_writable(folder / STATE / "any")
-    words: list[str] = []
-    for word in arguments:
-        words += word.split("=", 1) if word.startswith(("--profile=", "--config=")) else [word]
-    words = _with_rules_for_stages(words)
+    words = _with_rules_for_stages(arguments)
     for position in range(1, len(words)):
         if words[position - 1] == "--profile":
             words[position] = _profile(words[position], folder)
@@ -111,18 +109,34 @@ def snakemake_command(
 
 def _with_rules_for_stages(words: Sequence[str]) -> list[str]:
     """A stage is a rule that does nothing itself, so flags that act on rules need its rules."""
-    spelled: list[str] = []
     targets: list[str] = []
-    flag = ""
+    spelled: list[str] = []
+    for flag, values in _by_flag(words):
+        if flag in _TAKE_RULES or re.fullmatch(r"-\w+R", flag):  # as in -nR
+            values = [rule for value in values for rule in STAGES.get(value, [value])]
+        elif flag in _UNTIL and set(values) <= set(STAGES):
+            # Snakemake stalls if it is to stop at a rule and also at one that follows it.
+            targets += values
+            continue
+        spelled += [flag, *values] if flag else values
+    if not {"-f", "--force"}.isdisjoint(words):
+        forced = [rule for word in spelled for rule in STAGES.get(word, [])]
+        spelled += ["--forcerun", *forced] if forced else []
+    return targets + spelled
+
+
+def _by_flag(words: Sequence[str]) -> list[tuple[str, list[str]]]:
+    """Each flag with the words that follow it; first those that follow none."""
+    groups: list[tuple[str, list[str]]] = [("", [])]
     for word in words:
-        joined = re.fullmatch(r"(--[\w-]+)=(\w+)|(-\w)(\w+)", word)
-        parts = [part for part in joined.groups() if part] if joined else [word]
-        for part in parts if parts[0] in _TAKE_RULES else [word]:
-            flag = part if part.startswith("-") else flag
-            spelled += STAGES.get(part, [part]) if flag in _TAKE_RULES else [part]
-            targets += STAGES.get(part, []) if flag not in _TAKE_RULES else []
-    is_forced = targets and not {"-f", "--force"}.isdisjoint(words)
-    return [*spelled, "--forcerun", *targets] if is_forced else spelled
+        flag, value = word.partition("=")[::2] if word.startswith("--") else (word[:2], word[2:])
+        if value and flag in (*_TAKE_RULES, *_UNTIL, "--profile", "--config"):
+            groups.append((flag, [value]))
+        elif word.startswith("-"):
+            groups.append((word, []))
+        else:
+            groups[-1][1].append(word)
+    return groups
 
 
 def _profile(given: str, folder: Path) -> str:

@@ -19,7 +19,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qgpipe.errors import InputError
-from qgpipe.files import write_text
 from qgpipe.hashes import digest
 from qgpipe.status import Status
 
@@ -62,9 +61,10 @@ class Sample:
         return [path.stem for path in self.folder.glob("[0-9]*-*.runs")]
 
     def describe(self) -> None:
-        write_text(
-            self.folder / ABOUT, json.dumps({"format_version": STORE_VERSION, **self.identity})
-        )
+        """In place: every job writes the same, and no run depends on it."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        about = json.dumps({"format_version": STORE_VERSION, **self.identity})
+        (self.folder / ABOUT).write_text(about, encoding="ascii")
 
 
 def stored_identity(folder: Path) -> dict[str, Any] | None:

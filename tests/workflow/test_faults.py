@@ -69,10 +69,9 @@ def survivors(study):
     ]
 
 
-@pytest.mark.parametrize("ending", ["sample.json", "runs/small.nc"])
 @pytest.mark.parametrize("victim", VICTIMS)
-def test_a_kill_while_writing_loses_only_that_job(study, clean, tmp_path, victim, ending):
-    hook = KILLER.format(ending=ending, victim=VICTIMS[victim], cut=victim != "snakemake")
+def test_a_kill_while_writing_loses_only_that_job(study, clean, tmp_path, victim):
+    hook = KILLER.format(ending="runs/small.nc", victim=VICTIMS[victim], cut=victim != "snakemake")
     (tmp_path / "sitecustomize.py").write_text(hook)
     study.configure(CHUNKED).variables = {"PYTHONPATH": f"{study.sources}:{tmp_path}"}
     with study.started("aggregate", "--cores", "1") as process:
@@ -87,8 +86,7 @@ def test_a_kill_while_writing_loses_only_that_job(study, clean, tmp_path, victim
         assert "qgpipe run --unlock" in study.fail("aggregate")
         study.run("--unlock")
     jobs = study.run("aggregate")
-    assert "make_instances" not in jobs
-    assert "sample_chunk" not in jobs or ending == "sample.json"
+    assert set(jobs) == {"gather_runs", "aggregate_cells"}
     assert_same_data(study, clean)
 
 

@@ -216,6 +216,7 @@ def test_a_dry_run_names_the_setting_that_changed(study):
     ("arguments", "expected"),
     [
         ("-R figures", FIGURES),
+        ("-nR figures", FIGURES),
         ("--forcerun=figures", FIGURES),
         ("figures --force", {"draw_figure": 5}),
         ("-R aggregate --omit-from portfolio", {"aggregate_cells": 1, "draw_figure": 2}),
