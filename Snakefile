@@ -1,3 +1,6 @@
+import math
+
+from qgpipe.running.arguments import usable_threads
 from qgpipe.study.planning.cells import first_cell, portfolio_cells, practice_cells, restart_cells
 from qgpipe.study.planning.provenance import records_of
 from qgpipe.study.planning.rule_helpers import any_of, job, memory, runtime

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -19,13 +18,11 @@ def digest(value: object) -> str:
 
 
 def of_file(path: Path, digits: int = 12) -> str:
-    """A hash of the content. A large file is read again only when its size or dates change."""
+    """A hash of the content. A file is read again only when its size or dates change."""
     try:
         status = path.stat()
-        if status.st_size <= _LARGEST_REREAD:
-            return _of_content(path)[:digits]
-        state = str(path.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns
-        return _of_large_file(state)[:digits]
+        state = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+        return _of_file_in_state(str(path.absolute()), state)[:digits]
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 
@@ -36,16 +33,14 @@ def check_content(path: Path, content: str) -> None:
 
 
 @cache
-def _of_large_file(state: tuple[str, int, int, int]) -> str:
-    note = STATE / "contents" / digest(state)
-    with suppress(OSError):
+def _of_file_in_state(path: str, state: tuple[int, ...]) -> str:
+    """A study keeps a note of the hash of a large file."""
+    note = STATE / "contents" / digest([path, state])
+    is_noted = state[1] > _LARGEST_REREAD and STATE.is_dir()
+    if is_noted and note.exists():
         return note.read_text(encoding="ascii")
-    found = _of_content(Path(state[0]))
-    if STATE.is_dir():  # in a study
+    with Path(path).open("rb") as file:
+        found = hashlib.file_digest(file, "sha256").hexdigest()
+    if is_noted:
         write_text(note, found)
     return found
-
-
-def _of_content(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

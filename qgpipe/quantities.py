@@ -1,6 +1,7 @@
 """Numbers as people type them: 1e6, 1_000_000, 42%."""
 
 import math
+import re
 from decimal import ROUND_HALF_UP, Decimal, InvalidOperation
 
 from qgpipe.errors import InputError
@@ -86,3 +87,15 @@ def seconds(what: str, value: object) -> float | None:
     if number <= 0:
         raise InputError(f"{what} must be above 0 seconds, not {value}")
     return number
+
+
+def parse_megabytes(value: object) -> float:
+    """An amount of memory; a bare number is in MB.
+
+    >>> parse_megabytes("2G"), parse_megabytes("1 GiB"), parse_megabytes(500)
+    (2000.0, 1073.741824, 500.0)
+    """
+    amount = re.fullmatch(r"(.*?)\s*(?:([kmgt])(i?)b?)?", str(value).strip(), re.IGNORECASE | re.S)
+    assert amount
+    power = "kmgt".index((amount[2] or "m").lower()) + 1
+    return parse_number(amount[1]) * (1024 if amount[3] else 1000) ** power / 1e6

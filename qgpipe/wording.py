@@ -7,7 +7,8 @@ def plural(count: int, noun: str) -> str:
     >>> plural(1, "run"), plural(2000, "run")
     ('1 run', '2,000 runs')
     """
-    return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
+    ending = "" if count == 1 else "es" if noun.endswith("sh") else "s"
+    return f"{int(count):,} {noun}{ending}"
 
 
 def printable(text: str) -> str:

@@ -11,7 +11,13 @@ from typing import Annotated
 import typer
 
 from qgpipe import __version__
-from qgpipe.cli import advice_commands, search_commands, square_commands, study_commands
+from qgpipe.cli import (
+    advice_commands,
+    sample_command,
+    search_commands,
+    square_commands,
+    study_commands,
+)
 from qgpipe.cli.common import note
 from qgpipe.errors import InputError
 
@@ -29,7 +35,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for commands in (study_commands, square_commands, search_commands, advice_commands):
+for commands in (study_commands, square_commands, search_commands, sample_command, advice_commands):
     app.add_typer(commands.app)
 
 

@@ -1,4 +1,4 @@
-"""`qgpipe solve` and `qgpipe sample`."""
+"""`qgpipe solve`."""
 
 import json
 from pathlib import Path
@@ -15,15 +15,12 @@ from qgpipe.cli.common import (
     source,
     whole_option,
 )
-from qgpipe.errors import InputError
-from qgpipe.files import check_writable
-from qgpipe.quantities import whole
 from qgpipe.search.strategies import PROPAGATIONS, STRATEGIES
 from qgpipe.wording import plural
 
 app = typer.Typer()
 
-_STRATEGY_HELP = f"One of {', '.join(STRATEGIES)}; or STRATEGY+PROPAGATION+RESTARTS."
+STRATEGY_HELP = f"One of {', '.join(STRATEGIES)}; or STRATEGY+PROPAGATION+RESTARTS."
 
 Propagation = Annotated[
     str | None,
@@ -38,22 +35,10 @@ Restarts = Annotated[
 Seed = Annotated[int, whole_option("The same seed gives the same runs.")]
 
 
-def _rungs(text: str) -> dict[int, int]:
-    rungs: dict[int, int] = {}
-    for entry in text.split(","):
-        cutoff, _, runs = (part.strip() for part in entry.partition("="))
-        if not cutoff or not runs:
-            raise InputError(f"--ladder: cannot read {entry!r}; write it like 1e5=1000,1e6=100")
-        if whole("--ladder", cutoff, 0) in rungs:
-            raise InputError(f"--ladder: a cutoff is named twice in {text}")
-        rungs[whole("--ladder", cutoff, 0)] = whole("--ladder", runs, 1)
-    return rungs
-
-
 @app.command()
 def solve(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A partial Latin square.")],
-    strategy: Annotated[str | None, typer.Option(metavar="NAME", help=_STRATEGY_HELP)] = None,
+    strategy: Annotated[str | None, typer.Option(metavar="NAME", help=STRATEGY_HELP)] = None,
     propagation: Propagation = None,
     restarts: Restarts = None,
     portfolio: Annotated[
@@ -99,67 +84,3 @@ def solve(
     if result.solution is not None:
         print(format_grid(result.solution, square.first_symbol).rstrip("\n"))
     note(f"{result.algorithm}, {result.seconds:.3f} s")
-
-
-@app.command()
-def sample(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="Partial Latin squares.")],
-    strategy: Annotated[list[str], typer.Option(metavar="NAME[,NAME]", help=_STRATEGY_HELP)],
-    runs: Annotated[int, whole_option("Runs of each strategy on each square.")],
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FILE", help="runs.nc or runs.csv.")
-    ],
-    cutoff: Annotated[
-        int | None, whole_option("The backtracks that a run may use; optional with --time-limit.")
-    ] = None,
-    ladder: Annotated[
-        str | None,
-        typer.Option(
-            metavar="CUTOFF=RUNS,...",
-            help="Higher cutoffs for the first runs: 1e5=1000,1e6=100.",
-        ),
-    ] = None,
-    propagation: Propagation = None,
-    restarts: Restarts = None,
-    timed: Annotated[bool, typer.Option("--timed", help="Cost runs in CPU seconds.")] = False,
-    time_limit: Annotated[
-        float | None, number_option("The CPU seconds that a run may use; implies --timed.")
-    ] = None,
-    seed: Seed = 0,
-    threads: Annotated[
-        int | None, whole_option("Cores to use; changes no result. [default: all]")
-    ] = None,
-    first_symbol: FirstSymbol = None,
-) -> None:
-    """Run strategies many times on squares, and record each cost."""
-    from qgpipe.instances.formats import read_square
-    from qgpipe.tables.writing import check_runs_path, write_runs
-
-    check_runs_path(output)
-    check_writable(output)
-    squares = [read_square(source(file), first_symbol=first_symbol) for file in files]
-    if output.exists() and any(output.samefile(source(file)) for file in files):
-        raise InputError(f"{output} is one of the squares; name another output")
-    rungs = None if ladder is None else _rungs(ladder)
-
-    from qgpipe.running import sampling
-    from qgpipe.status import Status
-
-    with progress_bar("Sampling") as progress:
-        sampled = sampling.sample(
-            squares,
-            strategy,
-            runs,
-            cutoff,
-            seed=seed,
-            propagation=propagation,
-            restarts=restarts,
-            ladder=rungs,
-            timed=timed,
-            time_limit=time_limit,
-            threads=threads,
-            progress=progress,
-        )
-    write_runs(sampled, output)
-    status = sampled["status"].values
-    note(f"wrote {output}: {status.size:,} runs, {(status == Status.CUTOFF).sum():,} cut off")

@@ -15,9 +15,15 @@ app = typer.Typer()
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path()) -> None:
-    """Write the paper's study as a config.yaml to edit."""
-    note(f"Wrote {launch.init(folder)}. Edit it, then start `qgpipe run` in its folder.")
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path(),
+    solvers: Annotated[
+        bool, typer.Option("--solvers", help="A short config for your own solvers.")
+    ] = False,
+) -> None:
+    """Write a config.yaml to edit: the paper's study, or one of your own solvers."""
+    path = launch.init(folder, solvers=solvers)
+    note(f"Wrote {path}. Edit it, then start `qgpipe run` in its folder.")
 
 
 @app.command(
@@ -29,6 +35,9 @@ def run(
     only: Annotated[
         list[str] | None, typer.Option(metavar="NAME[,NAME]", help="Run just these experiments.")
     ] = None,
+    redo_crashed: Annotated[
+        bool, typer.Option("--redo-crashed", help="Make the stored runs that crashed again.")
+    ] = False,
 ) -> None:
     """Run the study of ./config.yaml, or else the paper's.
 
@@ -43,7 +52,9 @@ def run(
     The stages are instances, sample, aggregate, portfolio, figures, claims and report.
     """
     names = [name for listed in only or [] for name in listed.split(",")]
-    command = launch.snakemake_command(context.args, Path(), names)
+    command = launch.snakemake_command(
+        context.args, Path(), {"only": names, "redo_crashed": redo_crashed}
+    )
     # Become Snakemake, so that signals and the exit code are its own.
     os.execve(command[0], command, launch.environment(Path()))
 

@@ -99,20 +99,21 @@ def _safe_name(name: str) -> str:
     return name
 
 
+def _word(given: object) -> object:
+    # YAML reads an unquoted {seed} as a mapping.
+    return f"{{{''.join(given)}}}" if isinstance(given, dict) else given
+
+
 def _arguments(given: object) -> object:
-    if isinstance(given, str):
-        return shlex.split(given)
-    if isinstance(given, list):
-        # YAML reads an unquoted {seed} in a list as a mapping.
-        return [f"{{{''.join(word)}}}" if isinstance(word, dict) else word for word in given]
-    return given
+    return shlex.split(given) if isinstance(given, str) else given
 
 
 ONE_OR_MORE = BeforeValidator(_as_list)
 DISTINCT = AfterValidator(_distinct)
 _WITHOUT_POINT = PlainSerializer(lambda x: int(x) if x == int(x) else x, when_used="json")
 
-Arguments = Annotated[list[str], BeforeValidator(_arguments)]
+Word = Annotated[str, BeforeValidator(_word)]
+Arguments = Annotated[list[Word], BeforeValidator(_arguments)]
 Cost = Annotated[float, bounded(parse_number, "a cost", 0, MAX_CUTOFF), _WITHOUT_POINT]
 Count = Annotated[int, bounded(parse_whole, "a count", 1)]
 Fill = Annotated[float, BeforeValidator(parse_fill)]

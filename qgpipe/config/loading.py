@@ -2,18 +2,20 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import yaml
 from pydantic import ValidationError
 
 from qgpipe.config.fields import KeyProblem
-from qgpipe.config.model import Config
+from qgpipe.config.model import Config, Solvers
+from qgpipe.config.solver import Solver
 from qgpipe.errors import InputError
 from qgpipe.files import StrPath, read_text
 from qgpipe.packaged import DEFAULT_CONFIG
 
 Key = tuple[str | int, ...]
+Model = TypeVar("Model", bound=Solvers)
 
 _MAX_BYTES = 5_000_000
 _MAX_VALUES = 200_000  # aliases can make a short file endless
@@ -36,8 +38,22 @@ def load_config(files: Iterable[StrPath], overrides: Mapping[str, Any] | None = 
     for name, value in (overrides or {}).items():
         values[name] = value
         documents.pop(name, None)
+    return _checked(Config, values, documents)
+
+
+def load_solvers(path: StrPath) -> list[Solver]:
+    """Only the `solvers` of a config, whatever state the rest is in."""
+    document = _Document(Path(path))
+    return _checked(
+        Solvers, {"solvers": document.values.get("solvers")}, {"solvers": document}
+    ).solvers
+
+
+def _checked(
+    model: type[Model], values: dict[str, Any], documents: "Mapping[Any, _Document]"
+) -> Model:
     try:
-        return Config.model_validate(values)
+        return model.model_validate(values)
     except ValidationError as failure:
         error = failure.errors()[0]
         cause = error.get("ctx", {}).get("error")

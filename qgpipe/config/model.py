@@ -1,6 +1,6 @@
 """The whole config, and the checks that span its sections."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -11,19 +11,56 @@ from qgpipe.config.solver import Solver
 from qgpipe.errors import InputError, choice, unknown
 from qgpipe.plans.members import Member, parse_members
 from qgpipe.running.program_runner import ProgramRunner
-from qgpipe.running.runner import Ladder
+from qgpipe.running.runner import Ladder, common_unit
 from qgpipe.running.search_runner import SearchRunner
 from qgpipe.search.strategies import STRATEGIES, Search
 
-Algorithm = Search | Solver
+Algorithm = Search | ProgramRunner
 
 
-class Config(Section):
+def named_algorithms(
+    text: str, solvers: Sequence[Solver], propagation: str | None, restarts: str | None
+) -> Iterator[Algorithm]:
+    """The searches and solvers in a list or a mix. A solver brings all its settings."""
+    declared = {solver.name.lower(): solver.runners() for solver in solvers}
+    declared |= {each.name: [each] for runners in declared.values() for each in runners}
+    is_whole = text in declared or text.lower() in declared
+    for member in [Member(text)] if is_whole else parse_members(text):
+        name = member.algorithm if member.algorithm in declared else member.algorithm.lower()
+        if name not in declared and "+" not in name:
+            name = choice("strategy", member.algorithm, [*STRATEGIES, *declared])
+        if name not in declared:
+            yield Search.of(member, propagation, restarts)
+        elif member.schedule:
+            raise InputError(f"a solver is sampled plainly; {member} is predicted from such runs")
+        else:
+            yield from declared[name]
+
+
+def _check_names(section: str, names: list[str]) -> None:
+    # Some file systems ignore letter case.
+    folded = [name.casefold() for name in names]
+    for position, name in enumerate(folded):
+        if folded.index(name) < position:
+            problem = f"duplicate name {names[position]!r}; give each a name of its own"
+            raise KeyProblem(section, position, "name", problem=problem)
+
+
+class Solvers(Section):
+    solvers: list[Solver] = Field(default=[])
+
+    @model_validator(mode="after")
+    def _have_own_names(self) -> Self:
+        _check_names("solvers", [solver.name for solver in self.solvers])
+        return self
+
+
+class Config(Solvers):
     seed: Seed = 0
     output: Annotated[str, Field(min_length=1)] = "results"
     experiments: list[Experiment] = Field(default=[])
-    solvers: list[Solver] = Field(default=[])
     only: Annotated[list[str], ONE_OR_MORE] = Field(default=[])
+    redo_crashed: bool = False
 
     @property
     def chosen(self) -> list[Experiment]:
@@ -32,9 +69,10 @@ class Config(Section):
     def algorithms(self, experiment: Experiment) -> dict[str, Algorithm]:
         """The experiment's algorithms by name."""
         algorithms: dict[str, Algorithm] = {}
+        defaults = experiment.propagation, experiment.restarts
         for position, text in enumerate(experiment.strategies):
             try:
-                for algorithm in self._algorithms(text, experiment):
+                for algorithm in named_algorithms(text, self.solvers, *defaults):
                     if algorithm.name in algorithms:
                         raise InputError(f"{algorithm.name!r} is listed twice")
                     algorithms[algorithm.name] = algorithm
@@ -42,49 +80,22 @@ class Config(Section):
                 raise KeyProblem("strategies", position, problem=error) from None
         return algorithms
 
-    def _algorithms(self, text: str, experiment: Experiment) -> Iterator[Algorithm]:
-        declared = {solver.name.lower(): solver for solver in self.solvers}
-        for member in [Member(text)] if text.lower() in declared else parse_members(text):
-            name = member.algorithm.lower()
-            if name not in declared and "+" not in name:
-                name = choice("strategy", member.algorithm, [*STRATEGIES, *declared])
-            if name not in declared:
-                yield Search.of(member, experiment.propagation, experiment.restarts)
-            elif member.schedule:
-                raise InputError(f"a solver is sampled plainly; list {member} under `restarted`")
-            else:
-                yield declared[name]
-
     def runners(self, experiment: Experiment) -> dict[str, Ladder]:
         """Each algorithm at each of its limits, with the runs that go that far."""
         ladders: dict[str, Ladder] = {}
         for name, algorithm in self.algorithms(experiment).items():
-            if isinstance(algorithm, Solver):
-                program = ProgramRunner(name, algorithm.as_command(), algorithm.format)
-                ladders[name] = [(program, range(experiment.runs))]
-            else:
+            if isinstance(algorithm, Search):
                 search = SearchRunner(algorithm, timed=experiment.unit == "seconds")
                 rungs = experiment.rungs()
                 ladders[name] = [(search.limited(c), range(first, end)) for first, end, c in rungs]
+            else:
+                ladders[name] = [(algorithm, range(experiment.runs))]
         return ladders
-
-    def unit(self, experiment: Experiment) -> str:
-        """The unit in which all of the experiment's algorithms are costed."""
-        units = {
-            algorithm.unit if isinstance(algorithm, Solver) else experiment.unit: name
-            for name, algorithm in self.algorithms(experiment).items()
-        }
-        if len(units) > 1:
-            spelled = " and ".join(f"{name} in {unit}" for unit, name in units.items())
-            remedy = "`unit: seconds` costs our strategies in seconds"
-            raise KeyProblem("strategies", problem=f"units cannot mix: {spelled}; {remedy}")
-        return next(iter(units))
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         self.require(["experiments"], "list at least one")
-        self._check_names("experiments", [experiment.name for experiment in self.experiments])
-        self._check_names("solvers", [solver.name for solver in self.solvers])
+        _check_names("experiments", [experiment.name for experiment in self.experiments])
         self._check_paper_figures()
         if {"{", "}"} & set(self.output):
             raise KeyProblem("output", problem="Snakemake reads braces in a path as a wildcard")
@@ -99,15 +110,6 @@ class Config(Section):
                 raise KeyProblem("experiments", position, *error.key, problem=error) from None
         return self
 
-    @staticmethod
-    def _check_names(section: str, names: list[str]) -> None:
-        # Some file systems ignore letter case.
-        folded = [name.casefold() for name in names]
-        for position, name in enumerate(folded):
-            if folded.index(name) < position:
-                problem = f"duplicate name {names[position]!r}; give each a name of its own"
-                raise KeyProblem(section, position, "name", problem=problem)
-
     def _check_paper_figures(self) -> None:
         drawn_by: dict[int, str] = {}
         for position, experiment in enumerate(self.experiments):
@@ -118,8 +120,13 @@ class Config(Section):
 
     def _check_algorithms(self, experiment: Experiment) -> None:
         algorithms = self.algorithms(experiment).values()
-        commands = [each for each in algorithms if isinstance(each, Solver)]
-        unit = self.unit(experiment)
+        commands = [each for each in algorithms if isinstance(each, ProgramRunner)]
+        ladders = self.runners(experiment).values()
+        try:
+            unit = common_unit(ladders)
+        except InputError as error:
+            remedy = "`unit: seconds` costs our strategies in seconds"
+            raise KeyProblem("strategies", problem=f"{error}; {remedy}") from None
         if len(commands) == len(algorithms):
             unused = [key for key in SEARCH_KEYS if key != "unit"]
             experiment.refuse(unused, "applies to our strategies; a command has its `time_limit`")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from qgpipe.datasets.cell_names import WHOLE, cell_name
 from qgpipe.datasets.schema import COST, Schema, Variable
 from qgpipe.errors import InputError
-from qgpipe.status import Status
+from qgpipe.status import Failure, Status
 from qgpipe.wording import plural
 
 DIMS = ("instance", "algorithm", "run")
@@ -53,6 +53,9 @@ RUNS = Schema(
         "run": Variable(("run",), "run index", "int64"),
         "limit": Variable(("algorithm",), "highest cutoff of its runs; NaN if unknown", units=COST),
         "resolution": Variable(("algorithm",), "step in which costs were recorded", units=COST),
+        "threads": Variable(
+            ("algorithm",), "processors that one run takes", "int16", optional=True
+        ),
         "cell": Variable(("instance",), "the instances that a study analyses together", "str"),
         "order": Variable(("instance",), "order of the square", "int16", optional=True),
         "fill": Variable(("instance",), "share of cells with a clue", optional=True),
@@ -60,6 +63,9 @@ RUNS = Schema(
     variables={
         "cost": Variable(DIMS, "cost of the run; a lower bound if cut off", None, COST),
         "status": Variable(DIMS, "how the run ended", "int8", flags=tuple(map(str, Status))),
+        "failure": Variable(
+            DIMS, "why a crash has no answer", "int8", flags=tuple(map(str, Failure)), optional=True
+        ),
     },
     attrs={
         "counted": "1 if costs count dead ends, so that an attempt cut off at c has used c + 1",
@@ -104,7 +110,7 @@ def _recorded_step(costs: NDArray[Any]) -> float:
 
 def checked_runs(runs: xr.Dataset) -> xr.Dataset:
     """A caller's runs with every field and dimension, whatever a selection has dropped."""
-    if not isinstance(runs, xr.Dataset) or not RUNS.variables.keys() <= set(runs.variables):
+    if not isinstance(runs, xr.Dataset) or not {"cost", "status"} <= set(runs.variables):
         raise InputError("expected a runs dataset, such as read_runs or sample returns")
     runs = runs.expand_dims([dim for dim in DIMS if dim not in runs.dims]).transpose(*DIMS)
     runs = _with_fields(runs.assign_coords({dim: runs[dim] for dim in DIMS}))
@@ -127,13 +133,22 @@ def proofs(runs: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
     return sat.any(["algorithm", "run"]), unsat.any(["algorithm", "run"])
 
 
+def first_conflict(runs: xr.Dataset) -> str:
+    """Who disagrees where, if runs do. A wrong answer tends to be quick, and so to win."""
+    sat, unsat = ((runs["status"] == code).any("run") for code in (Status.SAT, Status.UNSAT))
+    is_disputed = (sat.any("algorithm") & unsat.any("algorithm")).values
+    if not is_disputed.any():
+        return ""
+    first, names = int(is_disputed.argmax()), runs["algorithm"].values
+    for_it, against = (
+        " and ".join(names[said.isel(instance=first).values]) for said in (sat, unsat)
+    )
+    more = int(is_disputed.sum()) - 1
+    others = f", and runs disagree on {plural(more, 'more instance')}" if more else ""
+    instance = str(runs["instance"].values[first])
+    return f"the answer on {instance!r} is sat for {for_it} but unsat for {against}{others}"
+
+
 def contradictions(runs: xr.Dataset) -> list[str]:
-    """A warning, if runs disagree. A wrong answer tends to be quick, and so to win a portfolio."""
-    sat, unsat = proofs(runs)
-    names = runs["instance"].values[(sat & unsat).values]
-    if not names.size:
-        return []
-    return [
-        f"runs answer both sat and unsat on {plural(names.size, 'instance')}, such as "
-        f"{str(names[0])!r}; wrong answers count as finished unless you mark them as crashes"
-    ]
+    conflict = first_conflict(runs)
+    return [f"{conflict}; wrong answers count as finished"] if conflict else []

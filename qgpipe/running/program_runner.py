@@ -4,12 +4,10 @@ import hashlib
 import json
 import logging
 import math
-import subprocess
-import sys
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -22,12 +20,13 @@ from qgpipe.errors import InputError
 from qgpipe.hashes import of_file
 from qgpipe.instances.formats import write_square
 from qgpipe.instances.square import Square
-from qgpipe.running.runner import Assignment, Ended, Outcomes, Work
-from qgpipe.solvers import supervisor
+from qgpipe.running.arguments import usable_threads
+from qgpipe.running.runner import ENDING, Assignment, Ended, Outcomes, Work
 from qgpipe.solvers.command import Command
-from qgpipe.solvers.judging_runs import evidence, judge_run
-from qgpipe.solvers.supervisor import Launch, Report
+from qgpipe.solvers.judging_runs import Verdict
+from qgpipe.solvers.supervised import Stopped, Supervised
 from qgpipe.status import Status
+from qgpipe.wording import plural
 
 _LOG = logging.getLogger("qgpipe.solvers")
 
@@ -52,7 +51,7 @@ class ProgramRunner:
 
     counted = False
     deterministic = False  # for all we know
-    megabytes = 1000
+    is_trusted = False
 
     @property
     def unit(self) -> str:
@@ -66,13 +65,25 @@ class ProgramRunner:
     def cost_limit(self) -> float:
         return self.limit if self.unit == "seconds" else math.nan
 
+    @property
+    def threads(self) -> int:
+        return self.command.threads
+
+    @property
+    def memory_limit(self) -> float:
+        return self.command.memory_limit or math.inf
+
+    @property
+    def megabytes(self) -> float:
+        """With room for what a run takes between two looks at it."""
+        return 1.1 * self.memory_limit + 100 if self.command.memory_limit else 1000
+
     def limited(self, limit: float) -> Self:
         return replace(self, command=replace(self.command, time_limit=limit))
 
     def identity(self) -> dict[str, Any]:
         """Files count by name and content, so that a study can move to another machine."""
-        # A script that an interpreter runs is as much the solver's code as the program is.
-        named = self.command.named_files()
+        named = self.command.tracked_files()
         return {
             "name": self.name,
             **self.command.portable(named),
@@ -89,22 +100,20 @@ class ProgramRunner:
 
     @contextmanager
     def prepare(self, assignment: Assignment) -> Iterator[Work]:
+        # More at once than there are CPUs would starve them all.
+        threads = min(assignment.threads, usable_threads())
+        if threads < self.threads:
+            raise InputError(
+                f"{self.name} has {self.threads} threads, and gets only {plural(threads, 'CPU')}"
+            )
+        workers = min(threads // self.threads, len(assignment.instances) * len(assignment.runs))
         with ExitStack() as stack:
-            scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="qgpipe-"))
-            watchers = [stack.enter_context(_start_supervisor()) for _ in range(assignment.threads)]
-            yield _ProgramWork(self, assignment, watchers, Path(scratch))
-
-
-def _start_supervisor() -> subprocess.Popen[str]:
-    """Closing its input, as leaving its `with` block does, ends it and its solver."""
-    return subprocess.Popen(
-        [sys.executable, "-P", supervisor.__file__],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        text=True,
-        # It must outlive a SIGKILL to our process group, to clean up.
-        start_new_session=True,
-    )
+            scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="qgpipe-")))
+            supervised = [
+                stack.enter_context(closing(Supervised(self.command, scratch / f"output-{index}")))
+                for index in range(max(workers, 1))
+            ]
+            yield _ProgramWork(self, assignment, supervised, scratch)
 
 
 class _ProgramWork:
@@ -112,33 +121,28 @@ class _ProgramWork:
         self,
         runner: ProgramRunner,
         assignment: Assignment,
-        supervisors: list[subprocess.Popen[str]],
+        supervised: list[Supervised],
         scratch: Path,
     ) -> None:
         self.runner, self.assignment, self.scratch = runner, assignment, scratch
-        self.program = str(runner.command.program())
         shape = len(assignment.instances), len(assignment.runs)
         self.cost, self.status = np.zeros(shape), np.full(shape, Status.CUTOFF, np.int8)
         wanted = np.ones(shape, bool) if assignment.wanted is None else assignment.wanted
         self.waiting, self.left = zip(*wanted.nonzero(), strict=True), wanted.sum(axis=1)
-        self.ended, self.is_stopped, self.lock = 0, False, threading.Lock()
-        self.supervisors = supervisors
-        self.workers = [partial(self._work, each) for each in supervisors]
+        self.lock, self.supervised = threading.Lock(), supervised
+        self.workers = [partial(self._work, each) for each in supervised]
 
-    def _work(self, watcher: subprocess.Popen[str]) -> None:
-        assert watcher.stdin and watcher.stdout
-        while True:
-            with self.lock:
-                if self.is_stopped or (place := next(self.waiting, None)) is None:
-                    return
-                row, column = place
-                launch = self._launch(row, column)
-                with suppress(BrokenPipeError):  # then it gives no report, either
-                    print(json.dumps(launch), file=watcher.stdin, flush=True)
-            if line := watcher.stdout.readline():
-                self._record(row, column, launch, Report(*json.loads(line)))
-            elif not self.is_stopped:
-                raise InputError(f"the process that watched {self.program} was killed")
+    def _work(self, supervised: Supervised) -> None:
+        instances, runs, seed, *_ = self.assignment
+        with suppress(Stopped):
+            while True:
+                with self.lock:
+                    if (place := next(self.waiting, None)) is None:
+                        return
+                    row, column = place
+                    file = self._file(row)
+                own_seed = solver_seed(seed, instances.keys[row], self.runner.name, runs[column])
+                self._record(row, column, *supervised.run(file, own_seed))
 
     def _file(self, row: int) -> Path:
         """A square is converted when its first run starts, and removed when its last one ends."""
@@ -150,37 +154,29 @@ class _ProgramWork:
             write_square(Square(squares[row]), path)
         return path
 
-    def _launch(self, row: int, column: int) -> Launch:
-        command, (instances, runs, seed, *_) = self.runner.command, self.assignment
-        own_seed = solver_seed(seed, instances.keys[row], self.runner.name, runs[column])
-        arguments = [self.program, *command.filled(self._file(row), own_seed)]
-        return Launch(arguments, command.time_limit, command.wall_limit, command.cost_pattern)
-
-    def _record(self, row: int, column: int, launch: Launch, report: Report) -> None:
-        verdict = judge_run(self.runner.command, launch, report)
+    def _record(self, row: int, column: int, verdict: Verdict, megabytes: float) -> None:
         if verdict.trouble:
-            run = f"{self.runner.name}, run {self.assignment.runs[column]}"
-            _LOG.info("%s: %s\n%s", run, verdict.trouble, evidence(launch, report))
+            _LOG.info(
+                "%s, run %d: %s", self.runner.name, self.assignment.runs[column], verdict.trouble
+            )
+        facts = verdict._asdict() | {"megabytes": megabytes}
+        ending = np.array([tuple(facts[name] for name in ENDING.names or ())], ENDING)
         with self.lock:
             self.cost[row, column], self.status[row, column] = verdict.cost, verdict.status
             if self.assignment.record:
-                values = row, column, verdict.cost, verdict.status, verdict.stopped
-                self.assignment.record(Ended(*map(np.atleast_1d, values)))
-            self.ended += 1
+                self.assignment.record(
+                    Ended(np.array([row]), np.array([column]), ending, verdict.trouble)
+                )
             self.left[row] -= 1
             if not self.left[row] and self.assignment.instances.files is None:
                 self._file(row).unlink()
 
-    def poll(self) -> int:
-        return self.ended
+    def poll(self) -> None:
+        """Each run is recorded before the next one starts."""
 
     def stop(self) -> None:
-        with self.lock:
-            self.is_stopped = True
-            for watcher in self.supervisors:
-                with suppress(BrokenPipeError):
-                    assert watcher.stdin
-                    watcher.stdin.close()
+        for each in self.supervised:
+            each.stop()
 
     def outcomes(self) -> Outcomes:
         return Outcomes(self.cost, self.status)

@@ -42,7 +42,7 @@ def race(
         for runner, count in copies.items():
             for run in range(min(count, 1) if runner.deterministic else count):
                 work = stack.enter_context(
-                    runner.prepare(Assignment(instance, np.array([run]), seed))
+                    runner.prepare(Assignment(instance, np.array([run]), seed, runner.threads))
                 )
                 entrants.append((runner, work))
         started = time.monotonic()

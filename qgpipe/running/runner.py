@@ -4,7 +4,7 @@ import hashlib
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from qgpipe.errors import InputError
 from qgpipe.hashes import of_file
 
 _SECONDS_BETWEEN_TICKS = 0.1
@@ -71,6 +72,19 @@ def earlier_duplicates(squares: NDArray[np.int8]) -> NDArray[np.int64]:
     return numbers
 
 
+# How a run ended, in full.
+ENDING = np.dtype(
+    [
+        ("cost", "<f8"),
+        ("status", "i1"),
+        ("failure", "i1"),
+        ("stopped", "?"),  # by its limit, so that a higher one might tell more
+        ("proven", "?"),  # its answer is beyond doubt
+        ("megabytes", "<f4"),
+    ]
+)
+
+
 class Outcomes(NamedTuple):
     """How runs ended, as [instance, run]."""
 
@@ -85,9 +99,8 @@ class Ended(NamedTuple):
 
     rows: NDArray[np.intp]
     columns: NDArray[np.intp]
-    cost: NDArray[Any]
-    status: NDArray[np.int8]
-    stopped: NDArray[np.bool_]  # by the limit, so that a higher one might tell more
+    endings: NDArray[np.void]
+    trouble: str | None = None
 
 
 class Assignment(NamedTuple):
@@ -107,8 +120,8 @@ class Work(Protocol):
     @property
     def workers(self) -> Sequence[Worker]: ...
 
-    def poll(self) -> int:
-        """Record the runs that have ended, and say about how many there are by now."""
+    def poll(self) -> None:
+        """Record the runs that have ended, if the workers do not."""
 
     def stop(self) -> None:
         """End the runs in flight as cut off, and start no more. Any thread may call it."""
@@ -140,8 +153,20 @@ class Runner(Protocol):
         """The limit, or NaN if it is in another unit than the costs."""
 
     @property
+    def threads(self) -> int:
+        """The processors that one run takes."""
+
+    @property
+    def memory_limit(self) -> float:
+        """In MB; infinite if there is none."""
+
+    @property
     def megabytes(self) -> float:
-        """What each thread may need."""
+        """What one run may need."""
+
+    @property
+    def is_trusted(self) -> bool:
+        """Whether it is known to start and to be right; if not, it gets a trial."""
 
     def limited(self, limit: float) -> Self: ...
 
@@ -161,10 +186,12 @@ class Runner(Protocol):
 Ladder = Sequence[tuple[Runner, range]]  # one algorithm at each of its limits, and the runs there
 
 
-def highest_limit(ladder: Ladder) -> float:
-    """In the unit of the costs; NaN if there is none."""
-    limit = max(runner.cost_limit for runner, _ in ladder)
-    return limit if limit < math.inf else math.nan
+def common_unit(ladders: Iterable[Ladder]) -> str:
+    units = {ladder[0][0].unit: ladder[0][0].name for ladder in ladders}
+    if len(units) > 1:
+        spelled = " and ".join(f"{name} in {unit}" for unit, name in units.items())
+        raise InputError(f"units cannot mix: {spelled}")
+    return next(iter(units))
 
 
 def run_all(
@@ -174,18 +201,20 @@ def run_all(
     *,
     seed: int,
     threads: int = 1,
-    progress: Callable[[int], None] = lambda done: None,
 ) -> Outcomes:
     """Do the runs of these indices on each instance."""
     indices = np.asarray(runs, np.int64)
-    threads = max(min(threads, len(instances) * len(indices)), 1)
     with runner.prepare(Assignment(instances, indices, seed, threads)) as work:
-        finish(work, progress)
+        finish(work)
         return work.outcomes()
 
 
-def finish(work: Work, progress: Callable[[int], None] = lambda done: None) -> None:
-    run_workers(work.workers, work.stop, tick=lambda: progress(work.poll()))
+def finish(work: Work, tick: Callable[[], None] = lambda: None) -> None:
+    def poll() -> None:
+        work.poll()
+        tick()
+
+    run_workers(work.workers, work.stop, tick=poll)
     work.poll()
 
 

@@ -1,20 +1,33 @@
 """Many runs of several algorithms, as a runs dataset."""
 
+import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from qgpipe.datasets.runs import runs_dataset
 from qgpipe.errors import InputError
+from qgpipe.instances.formats.square_reading import read_square
 from qgpipe.instances.square import Square
 from qgpipe.limits import MAX_CUTOFF, MAX_RUNS, MAX_SEED
-from qgpipe.quantities import check_range, seconds, whole
+from qgpipe.quantities import check_range, parse_whole, seconds, whole
 from qgpipe.running.arguments import searches, usable_threads
-from qgpipe.running.runner import Instances, Ladder, highest_limit, run_all
+from qgpipe.running.run_table import RunTable
+from qgpipe.running.runner import (
+    Assignment,
+    Ended,
+    Instances,
+    Ladder,
+    Runner,
+    finish,
+)
 from qgpipe.running.search_runner import SearchRunner
+from qgpipe.running.trying_out import TRIAL_RUNS, CrashWatch, for_trial, try_out
+from qgpipe.search.strategies import Search
 
 Progress = Callable[[int, int], None]
 
@@ -76,75 +89,116 @@ def sample(
     if not squares or not all(isinstance(square, Square) for square in squares):
         raise InputError("sample needs one or more squares, as read_square or generate gives them")
     chosen = searches(strategies, propagation, restarts)
-    runs = whole("runs", runs, 1, MAX_RUNS)
-    check_range("instances × strategies × runs", len(squares) * len(chosen) * runs, 1, MAX_RUNS)
+    ladders = [search_ladder(each, runs, cutoff, ladder, timed, time_limit) for each in chosen]
+    made_by = limits_as_given(cutoff, ladder, time_limit)
+    return sample_runners(squares, ladders, seed, threads, progress, **made_by)
+
+
+def limits_as_given(
+    cutoff: int | None, ladder: Mapping[int, int] | None, time_limit: float | None
+) -> dict[str, Any]:
+    """For the record of what made a dataset."""
+    return {
+        "cutoff": MAX_CUTOFF if cutoff is None else parse_whole(cutoff),
+        "ladder": sorted([parse_whole(each) for each in rung] for rung in (ladder or {}).items()),
+        "time_limit": seconds("the time limit", time_limit),
+    }
+
+
+def search_ladder(
+    search: Search,
+    runs: int,
+    cutoff: int | None,
+    ladder: Mapping[int, int] | None,
+    timed: bool,
+    time_limit: float | None,
+) -> Ladder:
     if cutoff is None and time_limit is None:
         raise InputError("give a cutoff or a time limit: a heavy-tailed run may never end")
+    runs, time_limit = whole("runs", runs, 1, MAX_RUNS), seconds("the time limit", time_limit)
     cutoff = MAX_CUTOFF if cutoff is None else whole("the cutoff", cutoff, 0, MAX_CUTOFF)
-    seed, time_limit = whole("the seed", seed, 0, MAX_SEED), seconds("the time limit", time_limit)
-    rungs = _rungs(runs, cutoff, ladder or {})
-    cutoffs, ends = zip((cutoff, runs), *rungs, strict=True)
+    cutoffs, ends = zip((cutoff, runs), *_rungs(runs, cutoff, ladder or {}), strict=True)
     clock = bool(timed or time_limit), time_limit or math.inf
-    ladders = [
-        [
-            (SearchRunner(search, limit, *clock), range(first, end))
-            for limit, first, end in zip(cutoffs, [*ends[1:], 0], ends, strict=True)
-        ]
-        for search in chosen
+    return [
+        (SearchRunner(search, limit, *clock), range(first, end))
+        for limit, first, end in zip(cutoffs, [*ends[1:], 0], ends, strict=True)
     ]
-    orders = np.array([square.order for square in squares])
-    groups = [np.flatnonzero(orders == order) for order in np.unique(orders)]
-    batches = [
-        (rows, Instances.of_squares([squares[row].cells for row in rows])) for rows in groups
-    ]
-    values = sample_runners(batches, ladders, seed, usable_threads(threads), progress)
-    described = {
-        "instance": _distinct_names([square.name for square in squares]),
-        "order": orders,
-        "fill": [square.clues / square.order**2 for square in squares],
-    }
-    runner, _ = ladders[0][0]
-    made_by = {"seed": seed, "cutoff": cutoff, "ladder": rungs, "time_limit": time_limit}
-    return runs_dataset(
-        values | described, unit=runner.unit, counted=runner.counted, parameters=made_by
-    )
 
 
 def sample_runners(
-    batches: Sequence[tuple[np.ndarray, Instances]],
+    instances: Sequence[Square] | Sequence[Path],
     ladders: Sequence[Ladder],
     seed: int,
-    threads: int,
+    threads: int | None = None,
     progress: Progress | None = None,
-) -> dict[str, Any]:
-    """The values of a runs dataset. Each batch of instances comes with its rows there."""
-    runs = sum(len(indices) for _, indices in ladders[0])
-    shape = (sum(len(rows) for rows, _ in batches), len(ladders), runs)
-    cost = np.empty(shape, np.int64 if all(each[0][0].counted for each in ladders) else float)
-    status, finished = np.empty(shape, np.int8), 0
+    read: Callable[[Path], Square] = read_square,
+    **made_by: Any,
+) -> xr.Dataset:
+    """The runs dataset of any algorithms. A file is `read` only for those that need a square."""
+    seed, threads = whole("the seed", seed, 0, MAX_SEED), usable_threads(threads)
+    runners, runs = [ladder[0][0] for ladder in ladders], ladders[0][0][1].stop
+    check_range("instances × strategies × runs", len(instances) * len(ladders) * runs, 1, MAX_RUNS)
+    read = cache(read)
+    taken = [_as_taken(instances, runner, read) for runner in runners]
+    for runner, own in zip(runners, taken, strict=True):
+        _try_out(runner, own, runs, seed)
+    table, report = RunTable(ladders, len(instances)), progress or (lambda done, total: None)
+    for column, (ladder, own) in enumerate(zip(ladders, taken, strict=True)):
+        for (rows, batch), (runner, indices) in itertools.product(_batches(own), ladder):
+            record = partial(_enter, table, CrashWatch(runner, len(batch)), rows, column, indices)
+            assignment = Assignment(batch, np.array(indices, np.int64), seed, threads, None, record)
+            with runner.prepare(assignment) as work:
+                finish(work, lambda: report(table.entered, table.cost.size))
+    report(table.entered, table.cost.size)
+    return table.dataset(_described(taken), {"seed": seed, **made_by})
 
-    def report(done: int = 0) -> None:
-        if progress:
-            progress(finished + done, cost.size)
 
-    for rows, instances in batches:
-        for column, ladder in enumerate(ladders):
-            for runner, indices in ladder:
-                place = rows, column, slice(indices.start, indices.stop)
-                own = np.arange(indices.start, indices.stop)
-                outcomes = run_all(
-                    runner, instances, own, seed=seed, threads=threads, progress=report
-                )
-                cost[place], status[place] = outcomes.cost, outcomes.status
-                finished += outcomes.cost.size
-                report()
-    return {
-        "algorithm": [ladder[0][0].name for ladder in ladders],
-        "limit": list(map(highest_limit, ladders)),
-        "run": np.arange(runs),
-        "cost": cost,
-        "status": status,
-    }
+def _enter(
+    table: RunTable, watch: CrashWatch, rows: np.ndarray, column: int, runs: range, ended: Ended
+) -> None:
+    watch.see(ended)
+    table.enter((rows[ended.rows], column, runs.start + ended.columns), ended.endings)
+
+
+def _as_taken(
+    instances: Sequence[Square | Path], runner: Runner, read: Callable[[Path], Square]
+) -> list[Square | Path]:
+    return [
+        read(each) if isinstance(each, Path) and not runner.takes_as_it_is(each) else each
+        for each in instances
+    ]
+
+
+def _batches(instances: Sequence[Square | Path]) -> Iterator[tuple[np.ndarray, Instances]]:
+    """The files, and the squares of each order, with their rows."""
+    orders = np.array([each.order if isinstance(each, Square) else 0 for each in instances])
+    for order in np.unique(orders):
+        rows = np.flatnonzero(orders == order)
+        own: list[Any] = [instances[row] for row in rows.tolist()]
+        yield (
+            rows,
+            Instances.of_squares([s.cells for s in own]) if order else Instances.of_files(own),
+        )
+
+
+def _try_out(runner: Runner, instances: Sequence[Square | Path], runs: int, seed: int) -> None:
+    if not runner.is_trusted:
+        few = [
+            each[[row]] for _, each in _batches(instances[:TRIAL_RUNS]) for row in range(len(each))
+        ]
+        tried = ((instance, run) for run in range(runs) for instance in few)
+        try_out(for_trial(runner), itertools.islice(tried, TRIAL_RUNS), seed)
+
+
+def _described(taken: Sequence[Sequence[Square | Path]]) -> dict[str, Any]:
+    names = _distinct_names(
+        [each.stem if isinstance(each, Path) else each.name for each in taken[0]]
+    )
+    squares = [each for each in taken[0] if isinstance(each, Square)]
+    if len(squares) < len(names):
+        return {"instance": names}
+    fills = [square.clues / square.order**2 for square in squares]
+    return {"instance": names, "order": [square.order for square in squares], "fill": fills}
 
 
 def _rungs(runs: int, cutoff: int, ladder: Mapping[int, int]) -> list[tuple[int, int]]:

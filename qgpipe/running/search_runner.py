@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qgpipe.limits import MAX_CUTOFF
-from qgpipe.running.runner import Assignment, Ended, Outcomes, Work
+from qgpipe.running.runner import ENDING, Assignment, Ended, Outcomes, Work
 from qgpipe.search.strategies import Search
 from qgpipe.status import Status
 
@@ -23,7 +23,7 @@ class SearchRunner:
     timed: bool = False  # whether costs are CPU seconds
     time_limit: float = math.inf  # of a timed run
 
-    megabytes = 100
+    threads, memory_limit, megabytes, is_trusted = 1, math.inf, 100, True
 
     @property
     def name(self) -> str:
@@ -81,17 +81,18 @@ class _SearchWork:
         if wanted is not None:
             self.batch.cost[~wanted.ravel()] = 0
         self.unrecorded = self.batch.cost < 0
-        self.workers = workers_for(self.batch, rules, threads)
+        self.workers = workers_for(self.batch, rules, max(min(threads, len(self.batch.cost)), 1))
 
-    def poll(self) -> int:
+    def poll(self) -> None:
         claimed = int(self.batch.claimed[0])
         if self.record:
             tasks = np.flatnonzero(self.unrecorded[:claimed] & (self.batch.cost[:claimed] >= 0))
             self.unrecorded[tasks] = False
-            cost, status, _ = self._outcomes(tasks)
+            endings = np.zeros(len(tasks), ENDING)
+            endings["cost"], endings["status"], _ = self._outcomes(tasks)
+            endings["stopped"], endings["proven"] = endings["status"] == Status.CUTOFF, True
             rows, columns = np.divmod(tasks, len(self.batch.runs))
-            self.record(Ended(rows, columns, cost, status, status == Status.CUTOFF))
-        return max(claimed - len(self.workers), 0)
+            self.record(Ended(rows, columns, endings))
 
     def stop(self) -> None:
         self.batch.stop[0] = 1

@@ -1,28 +1,27 @@
 """An outside program as an algorithm: how to call it, and how to read what it did."""
 
+import math
 import os
 import re
-import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 from qgpipe.errors import InputError
+from qgpipe.patterns import matching_files
 from qgpipe.quantities import parse_number
-from qgpipe.status import Status
+from qgpipe.solvers.placeholders import placeholders
+from qgpipe.solvers.programs import find_program, possible_files, without_folder
+from qgpipe.status import FINISHED, Status
 
-_PLACEHOLDER = re.compile(r"\{(instance|seed)\}")
 _SHELL_OPERATORS = frozenset({"|", "||", "&&", "<", ">", ">>", "2>", "2>&1"})
+_LISTS = ("arguments", "sat_codes", "unsat_codes", "solved_codes", "check", "depends")
 
 
 @dataclass(frozen=True)
 class Command:
-    """A program and its arguments, in which `{instance}` and `{seed}` are filled in.
-
-    `time_limit` is in CPU seconds. The exit code says how a run ended. Its cost is its CPU
-    seconds, or the number in `unit` that the one group of `cost_pattern` finds in its output.
-    """
+    """The fields are the keys of a solver in the config, and docs/solvers.md describes them."""
 
     arguments: tuple[str, ...]
     time_limit: float
@@ -31,40 +30,44 @@ class Command:
     solved_codes: tuple[int, ...] = ()
     cost_pattern: str | None = None
     unit: str = "seconds"
+    sat_pattern: str | None = None
+    unsat_pattern: str | None = None
+    solved_pattern: str | None = None
+    check: tuple[str, ...] = ()
+    depends: tuple[str, ...] = ()
+    env: tuple[tuple[str, str], ...] = ()
+    stdin: str | None = None
+    memory_limit: float | None = None  # in MB
+    threads: int = 1
 
     def __post_init__(self) -> None:
-        for name in ("arguments", "sat_codes", "unsat_codes", "solved_codes"):
+        for name in _LISTS:
             values = getattr(self, name)
             if not isinstance(values, list | tuple):
                 raise InputError(f"a command's {name} must be a list, not {values!r}")
             object.__setattr__(self, name, tuple(values))
+        object.__setattr__(self, "env", tuple(sorted(dict(self.env).items())))
         object.__setattr__(self, "time_limit", parse_number(self.time_limit))
         if self.time_limit <= 0:
             raise InputError(f"time_limit must be above 0 seconds, not {self.time_limit:g}")
-        self._check_arguments()
+        _check_words(self.arguments)
+        if "instance" not in placeholders(self.words):
+            raise InputError(
+                "a command needs {instance} where the instance's file goes, or `stdin`"
+            )
+        if self.check:
+            _check_words(self.check)
+            if "output" not in placeholders(self.check):
+                raise InputError("`check` needs {output}, the file that holds what the run printed")
+        for kind, pattern in self.answer_patterns.items():
+            if _compiled(f"{kind!s}_pattern", pattern).search(""):
+                raise InputError(f"{kind!s}_pattern matches an empty line, and so any output")
         self._check_codes()
         self._check_cost()
 
-    def _check_arguments(self) -> None:
-        for argument in self.arguments:
-            if not isinstance(argument, str) or "\0" in argument:
-                raise InputError(f"a command's arguments must be text; {argument!r} is not")
-            if argument in _SHELL_OPERATORS:
-                raise InputError(
-                    f"a command runs without a shell, so {argument!r} would do nothing; "
-                    "put pipes and redirections in a script of your own"
-                )
-        if not any("{instance}" in argument for argument in self.arguments):
-            raise InputError("a command needs {instance} where the instance's file goes")
-        if _PLACEHOLDER.search(self.arguments[0]):
-            raise InputError(
-                f"a command starts with the program alone, not {self.arguments[0]!r}; "
-                "list each argument apart"
-            )
-
     def _check_codes(self) -> None:
         codes = self.sat_codes + self.unsat_codes + self.solved_codes
-        if not codes:
+        if not codes and not self.answer_patterns:
             raise InputError("a command needs at least one exit code that means an answer")
         for code in codes:
             if type(code) is not int or not 0 <= code <= 255:
@@ -79,10 +82,7 @@ class Command:
             return
         if not self.unit.strip():
             raise InputError("a cost_pattern needs a unit, such as conflicts or seconds")
-        try:
-            groups = re.compile(self.cost_pattern).groups
-        except re.error as error:
-            raise InputError(f"cost_pattern is not a regular expression: {error}") from None
+        groups = _compiled("cost_pattern", self.cost_pattern).groups
         if groups != 1:
             raise InputError(
                 f"cost_pattern needs one group around the number, as in 'conflicts: (\\d+)'; "
@@ -90,57 +90,83 @@ class Command:
             )
 
     @property
+    def words(self) -> list[str]:
+        """All in which {instance} and {seed} are filled in."""
+        return [*self.arguments, *(value for _, value in self.env), self.stdin or ""]
+
+    @property
     def takes_seed(self) -> bool:
-        return any("{seed}" in argument for argument in self.arguments)
+        return "seed" in placeholders(self.words)
+
+    @property
+    def answer_patterns(self) -> dict[Status, str]:
+        patterns = self.sat_pattern, self.unsat_pattern, self.solved_pattern
+        return {kind: each for kind, each in zip(FINISHED, patterns, strict=True) if each}
+
+    def answer_of_code(self, exit_code: int) -> Status | None:
+        codes = self.sat_codes, self.unsat_codes, self.solved_codes
+        return next(
+            (kind for kind, own in zip(FINISHED, codes, strict=True) if exit_code in own), None
+        )
+
+    @property
+    def cpu_limit(self) -> float:
+        """A run on several threads is timed on the clock, since that is what its user waits for."""
+        return self.time_limit if self.threads == 1 else math.inf
 
     @property
     def wall_limit(self) -> float:
-        """Seconds on the clock after which a run that is starved or hung is stopped too."""
-        return 2 * self.time_limit + 0.5
+        """On one thread, it stops a run that hangs without working."""
+        return 2 * self.time_limit + 0.5 if self.threads == 1 else self.time_limit
+
+    @property
+    def is_on_the_clock(self) -> bool:
+        """Whether waiting for a CPU may add to its cost, or cut it off sooner."""
+        return self.threads > 1 or bool(self.cost_pattern and self.unit == "seconds")
 
     def program(self) -> Path:
-        """Where the program is: on PATH, or at the path given."""
-        name = os.path.expanduser(self.arguments[0])  # noqa: PTH111 (Path would drop a "./")
-        if found := shutil.which(name):
-            # Links stay unresolved: a virtual environment's python works only through its own.
-            return Path(found).absolute()
-        if not Path(name).is_file():
-            where = "does not exist" if os.sep in name else "is not on PATH"
-            raise InputError(f"the program {name!r} {where}; install it, or give its full path")
-        if os.access(name, os.X_OK):
-            raise InputError(f"the program {name!r} is not on PATH; write it as './{name}'")
-        raise InputError(f"the program {name!r} is not executable; try chmod +x on it")
+        return find_program(self.arguments[0])
 
-    def named_files(self) -> list[str]:
-        """The files that the arguments name, by themselves or as in --options=FILE."""
-        words = (each for word in self.arguments[1:] for each in (word, word.partition("=")[2]))
-        return list(dict.fromkeys(filter(os.path.isfile, words)))
+    def tracked_files(self) -> list[str]:
+        """The files that its runs depend on, besides the program and the instance."""
+        # A script that an interpreter runs is as much the solver's code as the program is.
+        words = [*self.arguments[1:], self.stdin or "", *self.check]
+        listed = [str(path) for pattern in self.depends for path in matching_files(pattern)]
+        return list(dict.fromkeys([*filter(os.path.isfile, possible_files(words)), *listed]))
 
-    def portable(self, named_files: Sequence[str]) -> dict[str, Any]:
-        """The settings but the limit, with the program and these files out of their folders."""
-
-        def without_folder(word: str) -> str:
-            path = next((p for p in (word, word.partition("=")[2]) if p in named_files), None)
-            return word.removesuffix(path) + Path(path).name if path else word
-
-        arguments = [Path(self.arguments[0]).name, *map(without_folder, self.arguments[1:])]
+    def portable(self, files: Sequence[str]) -> dict[str, Any]:
+        """The settings but the limits, with the program and these files out of their folders."""
         # A setting at its default is left out, so that a new key changes no stored sample's name.
         own = {f.name: value for f in fields(self) if (value := getattr(self, f.name)) != f.default}
-        del own["time_limit"]
-        return own | {"arguments": arguments}
+        for name in own.keys() & {"arguments", "check"}:
+            own[name] = [without_folder(word, files) for word in own[name]]
+        own["arguments"][0] = Path(self.arguments[0]).name
+        apart = ("time_limit", "memory_limit", "depends")
+        return {name: value for name, value in own.items() if name not in apart}
 
-    def filled(self, instance: Path, seed: int) -> list[str]:
-        """The arguments after the program. An absolute path is never taken for an option."""
-        values = {"instance": str(instance.absolute()), "seed": str(seed)}
-        return [
-            _PLACEHOLDER.sub(lambda match: values[match[1]], argument)
-            for argument in self.arguments[1:]
-        ]
 
-    def outcome(self, exit_code: int) -> Status:
-        """What an exit code means."""
-        if exit_code in self.sat_codes:
-            return Status.SAT
-        if exit_code in self.unsat_codes:
-            return Status.UNSAT
-        return Status.SOLVED if exit_code in self.solved_codes else Status.CRASH
+def _check_words(words: Sequence[str]) -> None:
+    if not words:
+        raise InputError("a command needs a program")
+    for word in words:
+        if not isinstance(word, str) or "\0" in word:
+            raise InputError(f"a command's arguments must be text; {word!r} is not")
+        if word in _SHELL_OPERATORS:
+            remedy = "use `stdin: true`" if word == "<" else "put it in a script of your own"
+            raise InputError(f"a command runs without a shell, so {word!r} does nothing; {remedy}")
+    if variable := re.fullmatch(r"(\w+)=(.*)", words[0]):
+        raise InputError(
+            f"a command runs without a shell, so it cannot start with {words[0]!r}; "
+            f"write `env: {{{variable[1]}: {variable[2]!r}}}`"
+        )
+    if placeholders(words[:1]) & {"instance", "seed", "output"}:
+        raise InputError(
+            f"a command starts with the program alone, not {words[0]!r}; list each argument apart"
+        )
+
+
+def _compiled(key: str, pattern: str) -> re.Pattern[str]:
+    try:
+        return re.compile(pattern)
+    except re.error as error:
+        raise InputError(f"{key} is not a regular expression: {error}") from None

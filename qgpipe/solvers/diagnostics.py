@@ -7,7 +7,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from qgpipe.solvers.command import Command
-from qgpipe.status import FINISHED, Status
+from qgpipe.status import FAILURE_NOUNS, FINISHED, Failure, Status
+from qgpipe.wording import plural
 
 # Ninth over first decile of the CPU seconds that one and the same computation takes.
 _CLOCK_JITTER = 1.35
@@ -26,7 +27,7 @@ def seed_warnings(runs: xr.Dataset, names: Iterable[str] | Mapping[str, Command]
         cost, status = own["cost"].values, own["status"].values
         command = names[name] if isinstance(names, Mapping) else None
         found = (
-            _crashes(status),
+            _failures(own),
             _early_stops(cost, status),
             _seed(cost, status, is_timed, command),
         )
@@ -34,13 +35,17 @@ def seed_warnings(runs: xr.Dataset, names: Iterable[str] | Mapping[str, Command]
     return warnings
 
 
-def _crashes(status: NDArray[np.int8]) -> str | None:
-    crashed, total = (status == Status.CRASH).sum(), (status != Status.ABSENT).sum()
-    if not crashed:
+def _failures(own: xr.Dataset) -> str | None:
+    failed = (own["status"] == Status.CRASH).values
+    if not failed.any():
         return None
-    if crashed == total:
-        return "every run crashed; check the command and its exit codes against the sampling log"
-    return f"{crashed:,} of {total:,} runs crashed and count as never finishing; the log says why"
+    reasons = (
+        own["failure"].values[failed] if "failure" in own else np.full(failed.sum(), Failure.CRASH)
+    )
+    counts = zip(*np.unique(reasons, return_counts=True), strict=True)
+    kinds = ", ".join(plural(count, FAILURE_NOUNS[Failure(kind)]) for kind, count in counts)
+    total = (own["status"] != Status.ABSENT).sum().item()
+    return f"{failed.sum():,} of {total:,} runs failed, and count as never finishing: {kinds}"
 
 
 def _early_stops(cost: NDArray, status: NDArray[np.int8]) -> str | None:

@@ -16,7 +16,9 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import IO, NamedTuple
 
 import psutil
@@ -24,38 +26,52 @@ import psutil
 _GRACE_SECONDS = 0.7  # for an interrupted solver to print its cost
 _ENDING = (signal.SIGHUP, signal.SIGINT, signal.SIGKILL, signal.SIGTERM)
 _AS_IF_BY_A_SCHEDULER = {code for number in _ENDING for code in (-number, 128 + number)}
-_POLL_SECONDS = (0.01, 1.0)
+_SHORTEST_POLL = 0.01
 _KEPT_BYTES = 4000
 _LONGEST_LINE = 1 << 20
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else lambda *arguments: 0
+_MAXRSS_BYTES = 1 if sys.platform == "darwin" else 1024
+
+Child = subprocess.Popen[bytes]
 
 
 class Launch(NamedTuple):
     arguments: list[str]
     cpu_limit: float
-    wall_limit: float
-    pattern: str | None
+    wall_limit: float  # not counting the time spent waiting for a CPU
+    env: dict[str, str]
+    cost_pattern: str | None = None
+    answer_patterns: tuple[str, ...] = ()
+    stdin: str | None = None
+    stdout: str | None = None  # a file that gets a copy
+    megabytes: float = math.inf
+    threads: int = 1
+    poll_seconds: float = 1.0
 
 
 class Report(NamedTuple):
     exit_code: int = 0  # minus the signal, if one ended it
     cpu_seconds: float = 0
+    wall_seconds: float = 0
+    starved_seconds: float = 0  # of those, spent waiting for a CPU
+    megabytes: float = 0  # the most that was seen
     was_stopped: bool = False
-    found: str | None = None  # the pattern's group in its last match; "" if it took no part
+    cost: str | None = None  # the pattern's group in its last match; "" if it took no part
+    answers: tuple[tuple[int, int], ...] = ()  # by pattern: its last match's line, and its length
     stderr: str = ""  # its end
     failure: str | None = None  # why the program could not be started
 
 
 class _Output:
-    """Reads the solver's pipes, keeping only the end of stderr and the pattern's last match."""
+    """Reads the solver's pipes, keeping only the end of stderr and each pattern's last match."""
 
-    def __init__(self, solver: subprocess.Popen[bytes], pattern: str | None) -> None:
-        self.pattern = re.compile(pattern, re.MULTILINE) if pattern else None
+    def __init__(self, solver: Child, launch: Launch, copy: IO[bytes] | None) -> None:
+        self.launch, self.copy, self.stderr_pipe = launch, copy, solver.stderr
         self.pipes = {pipe: b"" for pipe in (solver.stdout, solver.stderr) if pipe}  # open line
-        self.stderr_pipe = solver.stderr
-        self.stderr = b""
-        self.found: str | None = None
+        self.stderr, self.lines = b"", 0
+        self.cost: str | None = None
+        self.answers = [(0, 0)] * len(launch.answer_patterns)
         for pipe in self.pipes:
             os.set_blocking(pipe.fileno(), False)
 
@@ -64,7 +80,9 @@ class _Output:
         data = pipe.read(_LONGEST_LINE) or b""
         if pipe is self.stderr_pipe:
             self.stderr = (self.stderr + data)[-_KEPT_BYTES:]
-        if self.pattern:
+        elif self.copy:
+            self.copy.write(data)
+        if self.launch.cost_pattern or self.answers:
             text = self.pipes[pipe] + data.replace(b"\r", b"\n")
             whole, _, rest = text.rpartition(b"\n")
             self.pipes[pipe] = rest[-_LONGEST_LINE:]
@@ -78,15 +96,63 @@ class _Output:
             if not was_stopped:  # a killed solver may have written half a number
                 self._search(self.pipes[pipe])
 
-    def _search(self, lines: bytes) -> None:
-        text = lines.decode(errors="replace")
-        if not (self.pattern and text and self.pattern.search(text)):
-            return
-        for line in reversed(text.split("\n")):
-            for match in reversed(list(self.pattern.finditer(line))):
-                self.found = match[1] or self.found or ""
-                if match[1]:
-                    return
+    def _search(self, data: bytes) -> None:
+        text = data.decode(errors="replace")
+        for _, match in _matches_from_the_end(self.launch.cost_pattern, text):
+            self.cost = match[1] or self.cost or ""
+            if match[1]:
+                break
+        for index, pattern in enumerate(self.launch.answer_patterns):
+            if last := next(_matches_from_the_end(pattern, text), None):
+                self.answers[index] = (self.lines + last[0], len(last[1][0]))
+        self.lines += text.count("\n") + 1
+
+
+def _matches_from_the_end(pattern: str | None, text: str) -> Iterator[tuple[int, re.Match[str]]]:
+    """Each with the number of its line, from 1."""
+    if pattern and text and re.search(pattern, text, re.MULTILINE):
+        for number, line in reversed(list(enumerate(text.split("\n"), 1))):
+            yield from ((number, match) for match in reversed(list(re.finditer(pattern, line))))
+
+
+class _Usage:
+    """What all of the solver's processes have used, as far as looks at them show."""
+
+    def __init__(self, launch: Launch) -> None:
+        self.launch, self.started = launch, time.monotonic()
+        self.cpu_seconds = self.megabytes = self.clock = self.wanted = 0.0
+
+    def look(self, waited: float) -> None:
+        """Only the time `waited` counts, so a job that was suspended as a whole loses none."""
+        cpu_seconds, resident, runnable = 0.0, 0, 0
+        for process in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                cpu_seconds += sum(process.cpu_times()[:4])  # with the children it has waited for
+                resident += process.memory_info().rss
+                runnable += _runnable_threads(process)
+        self.cpu_seconds, self.megabytes = cpu_seconds, max(self.megabytes, resident / 1e6)
+        self.clock += waited
+        self.wanted += waited * min(runnable, self.launch.threads)
+
+    @property
+    def starved_seconds(self) -> float:
+        return max(self.wanted - self.cpu_seconds, 0) / self.launch.threads
+
+    @property
+    def seconds_left(self) -> float:
+        """A limit cannot be reached sooner, even with every core at work."""
+        if self.megabytes > self.launch.megabytes:
+            return 0
+        cpu_left = (self.launch.cpu_limit - self.cpu_seconds) / (os.cpu_count() or 1)
+        return min(cpu_left, self.launch.wall_limit - self.clock + self.starved_seconds)
+
+
+def _runnable_threads(process: psutil.Process) -> int:
+    if sys.platform != "linux":  # only there does a thread have a state of its own
+        return int(process.status() == psutil.STATUS_RUNNING)
+    return sum(
+        psutil.Process(each.id).status() == psutil.STATUS_RUNNING for each in process.threads()
+    )
 
 
 def _reaped_seconds() -> float:
@@ -94,21 +160,12 @@ def _reaped_seconds() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
-def _live_seconds() -> float:
-    """The CPU time of every descendant, with that of the children it has waited for."""
-    total = 0.0
-    for process in psutil.Process().children(recursive=True):
-        with suppress(psutil.Error):
-            total += sum(process.cpu_times()[:4])
-    return total
-
-
-def _signal_group(solver: subprocess.Popen[bytes], number: int) -> None:
+def _signal_group(solver: Child, number: int) -> None:
     with suppress(ProcessLookupError, PermissionError):
         os.killpg(solver.pid, number)
 
 
-def _end_all(solver: subprocess.Popen[bytes]) -> None:
+def _end_all(solver: Child) -> None:
     """Kill and reap the solver's group, and whatever left it: orphans become our children."""
     _signal_group(solver, signal.SIGKILL)
     solver.kill()
@@ -122,30 +179,42 @@ def _end_all(solver: subprocess.Popen[bytes]) -> None:
                 os.wait()
 
 
-def _start(launch: Launch) -> subprocess.Popen[bytes]:
+def _start(launch: Launch, files: ExitStack) -> Child:
     def prepare() -> None:
         # Should this process itself be killed, the kernel still ends the solver.
         _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
-        with suppress(ValueError, OverflowError):  # the site's own limit is lower
+        with suppress(ValueError, OverflowError):  # the site's own limit is lower, or there is none
             resource.setrlimit(resource.RLIMIT_CPU, (math.ceil(2 * launch.cpu_limit) + 5,) * 2)
 
+    is_read = launch.cost_pattern or launch.answer_patterns or launch.stdout
     return subprocess.Popen(
         launch.arguments,
         bufsize=0,
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE if launch.pattern else subprocess.DEVNULL,
+        env=os.environ | launch.env if launch.env else None,
+        stdin=files.enter_context(Path(launch.stdin or os.devnull).open("rb")),
+        stdout=subprocess.PIPE if is_read else subprocess.DEVNULL,
         stderr=subprocess.PIPE,
         process_group=0,
         preexec_fn=prepare,
     )
 
 
+def _has_exited(solver: Child, usage: _Usage) -> bool:
+    """Also notes its peak of memory, which may fall between two looks."""
+    if solver.returncode is None:
+        pid, status, used = os.wait4(solver.pid, os.WNOHANG)
+        if pid:
+            solver.returncode = os.waitstatus_to_exitcode(status)
+            usage.megabytes = max(usage.megabytes, used.ru_maxrss * _MAXRSS_BYTES / 1e6)
+    return solver.returncode is not None
+
+
 def _wait(
-    solver: subprocess.Popen[bytes], output: _Output, events: selectors.BaseSelector, seconds: float
+    solver: Child, output: _Output, usage: _Usage, events: selectors.BaseSelector, seconds: float
 ) -> bool:
     """Read output until the solver exits or the time is up, and say whether it exited."""
     deadline = time.monotonic() + seconds
-    while solver.poll() is None:
+    while not _has_exited(solver, usage):
         if (left := deadline - time.monotonic()) <= 0:
             return False
         for key, _ in events.select(left):
@@ -159,44 +228,51 @@ def _wait(
 
 
 def _stops_in_time(
-    launch: Launch, solver: subprocess.Popen[bytes], output: _Output, events: selectors.BaseSelector
+    solver: Child, output: _Output, usage: _Usage, events: selectors.BaseSelector
 ) -> bool:
-    deadline = time.monotonic() + launch.wall_limit
-    cpu_left, wall_left = launch.cpu_limit, launch.wall_limit
-    while cpu_left > 0 and wall_left > 0:
-        # The limit cannot be reached sooner than with every core at work.
-        soonest = min(cpu_left / (os.cpu_count() or 1), wall_left, _POLL_SECONDS[1])
-        if _wait(solver, output, events, max(soonest, _POLL_SECONDS[0])):
+    while (left := usage.seconds_left) > 0:
+        seconds = max(min(left, usage.launch.poll_seconds), _SHORTEST_POLL)
+        if _wait(solver, output, usage, events, seconds):
             return True
-        cpu_left, wall_left = launch.cpu_limit - _live_seconds(), deadline - time.monotonic()
-    return solver.poll() is not None
+        usage.look(seconds)
+    return _has_exited(solver, usage)
 
 
 def _run(launch: Launch, wakeup: int) -> Report:
-    before = _reaped_seconds()
-    try:
-        solver = _start(launch)
-    except OSError as error:
-        return Report(failure=error.strerror)
-    with solver, selectors.SelectSelector() as events:
+    before, usage = _reaped_seconds(), _Usage(launch)
+    with ExitStack() as stack:
         try:
-            output = _Output(solver, launch.pattern)
+            copy = stack.enter_context(Path(launch.stdout).open("wb")) if launch.stdout else None
+            solver = stack.enter_context(_start(launch, stack))
+        except OSError as error:
+            return Report(failure=f"{error.filename}: {error.strerror}")
+        try:
+            output, events = _Output(solver, launch, copy), selectors.SelectSelector()
             events.register(sys.stdin, selectors.EVENT_READ)
             events.register(wakeup, selectors.EVENT_READ)
             for pipe in output.pipes:
                 events.register(pipe, selectors.EVENT_READ, pipe)
-            was_stopped = not _stops_in_time(launch, solver, output, events)
-            if was_stopped and launch.pattern:
+            was_stopped = not _stops_in_time(solver, output, usage, events)
+            wall_seconds = round(time.monotonic() - usage.started, 6)
+            if was_stopped and launch.cost_pattern and usage.megabytes <= launch.megabytes:
                 _signal_group(solver, signal.SIGINT)
-                _wait(solver, output, events, _GRACE_SECONDS)
+                _wait(solver, output, usage, events, _GRACE_SECONDS)
         finally:
             _end_all(solver)
         output.finish(was_stopped)
     if not was_stopped and solver.returncode in _AS_IF_BY_A_SCHEDULER:
         time.sleep(_GRACE_SECONDS)  # if the same signal is on its way here, the run was no crash
-    cpu_seconds = round(_reaped_seconds() - before, 6)
-    stderr = output.stderr.decode(errors="replace")
-    return Report(solver.returncode, cpu_seconds, was_stopped, output.found, stderr)
+    return Report(
+        solver.returncode,
+        round(_reaped_seconds() - before, 6),
+        wall_seconds,
+        usage.starved_seconds,
+        usage.megabytes,
+        was_stopped,
+        output.cost,
+        tuple(output.answers),
+        output.stderr.decode(errors="replace"),
+    )
 
 
 def main() -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from qgpipe.arrays import evenly
 from qgpipe.running.runner import Runner
 from qgpipe.study.sources import Source
 from qgpipe.study.store import Sample
@@ -27,10 +28,15 @@ class Piece:
     def of(cls, source: Source, runs: range, places: NDArray[np.int64]) -> "Piece":
         return cls(source, runs, zlib.compress(np.diff(places, prepend=0).astype("<u4").data))
 
+    def _places(self) -> NDArray[np.int64]:
+        return np.frombuffer(zlib.decompress(self.packed), "<u4").cumsum(dtype=np.int64)
+
     def instances_and_runs(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        places = np.frombuffer(zlib.decompress(self.packed), "<u4").cumsum(dtype=np.int64)
-        instances, columns = np.divmod(places, len(self.runs))
+        instances, columns = np.divmod(self._places(), len(self.runs))
         return instances, columns + self.runs.start
+
+    def thinned(self, most: int) -> "Piece":
+        return Piece.of(self.source, self.runs, evenly(self._places(), most))
 
 
 @dataclass
@@ -41,14 +47,23 @@ class Chunk:
     pieces: list[Piece] = field(default_factory=list)
     runs: int = 0
     span: int = 0  # the runs from the first of each piece to its last, stored ones included
+    trial: str | None = None  # the chunk of the trial that comes first
 
     @property
     def seconds(self) -> float:
-        return self.runs * self.runner.seconds_per_run(max(p.source.order for p in self.pieces))
+        """Of all threads together."""
+        order = max(piece.source.order for piece in self.pieces)
+        return self.runs * self.runner.seconds_per_run(order) * self.runner.threads
 
     @property
     def threads(self) -> int:
-        return min(math.ceil(self.seconds / _SECONDS_PER_THREAD), _MOST_THREADS, self.runs)
+        room = max(_MOST_THREADS // self.runner.threads, 1)
+        at_once = min(math.ceil(self.seconds / _SECONDS_PER_THREAD), room, self.runs)
+        return at_once * self.runner.threads
+
+    @property
+    def thread_megabytes(self) -> float:
+        return self.runner.megabytes / self.runner.threads
 
     @property
     def megabytes(self) -> float:

@@ -5,7 +5,7 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -18,13 +18,14 @@ _TAKE_RULES = ("-R", "--forcerun", "-O", "--omit-from", "-P", "--prioritize")
 _UNTIL = ("-U", "--until")
 STAGES = {
     "instances": ["make_instances"],
-    "sample": ["sample_chunk", "gather_runs", "import_runs"],
+    "sample": ["try_solver", "sample_chunk", "gather_runs", "import_runs"],
     "aggregate": ["aggregate_cells", "aggregate_instances"],
     "portfolio": ["design_portfolios", "design_restarts", "run_trials"],
     "figures": ["draw_figure"],
     "claims": ["judge_claims"],
     "report": ["write_report"],
 }
+_OWN_SOLVERS = Path(__file__).with_name("own_solvers.yaml")
 _EXECUTORS = {"slurm": "slurm", "generic": "cluster_generic"}
 # `python -m snakemake`, less the second that it spends looking for garbage among its imports.
 _SNAKEMAKE = (
@@ -33,13 +34,15 @@ _SNAKEMAKE = (
 )
 
 
-def init(folder: StrPath = ".") -> Path:
-    """Write the paper's study as a config.yaml to edit, and return its path.
+def init(folder: StrPath = ".", *, solvers: bool = False) -> Path:
+    """Write a config.yaml to edit, and return its path.
 
     Parameters
     ----------
     folder
         Made if need be; it must have no config yet.
+    solvers
+        A short config for your own solvers, in place of the paper's study.
 
     Examples
     --------
@@ -49,7 +52,7 @@ def init(folder: StrPath = ".") -> Path:
     path = Path(folder) / "config.yaml"
     if path.exists():
         raise InputError(f"{path} exists already; move it away, or name another folder")
-    write_text(path, DEFAULT_CONFIG.read_text(encoding="utf-8"))
+    write_text(path, (_OWN_SOLVERS if solvers else DEFAULT_CONFIG).read_text(encoding="utf-8"))
     return path
 
 
@@ -84,7 +87,7 @@ def run(arguments: Sequence[str] = (), *, folder: StrPath = ".") -> int:
 
 
 def snakemake_command(
-    arguments: Sequence[str], folder: Path, only: Sequence[str] = ()
+    arguments: Sequence[str], folder: Path, config: Mapping[str, object] | None = None
 ) -> list[str]:
     """Snakemake on the packaged workflow: all cores by default, and our profiles by name."""
     if not any(word.startswith(("-d", "--directory")) for word in arguments):
@@ -95,13 +98,12 @@ def snakemake_command(
             words[position] = _profile(words[position], folder)
     has_cores = "SNAKEMAKE_PROFILE" in os.environ or any(w.startswith(_CHOOSE_CORES) for w in words)
     defaults = [] if has_cores else ["--cores", "all"]
-    if only:
-        choice = f"only={json.dumps(list(only))}"
+    if settings := [f"{key}={json.dumps(value)}" for key, value in (config or {}).items() if value]:
         # Snakemake heeds only the last --config.
         if given := [position for position, word in enumerate(words) if word in ("--config", "-C")]:
-            words.insert(given[-1] + 1, choice)
+            words[given[-1] + 1 : given[-1] + 1] = settings
         else:
-            defaults += ["--config", choice]
+            defaults += ["--config", *settings]
     # With -P, no file of the user's folder is taken for a library.
     snakemake = [sys.executable, "-P", "-c", _SNAKEMAKE]
     return [*snakemake, *defaults, "--snakefile", str(SNAKEFILE), *words]

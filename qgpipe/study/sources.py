@@ -52,6 +52,10 @@ class GridCell:
     stored_set: Path
     first: int
 
+    @property
+    def size(self) -> int:
+        return self.order**2
+
     def load(self) -> Instances:
         return _stored_set(self.stored_set)[self.first : self.first + self.count]
 
@@ -77,6 +81,10 @@ class UserFile:
             return file_id(self.path.name, self.content), 0
         square = read_square(self.path, first_symbol=self.first_symbol)
         return square_id(square.cells), square.order
+
+    @property
+    def size(self) -> int:
+        return self.path.stat().st_size
 
     @property
     def id(self) -> int:

@@ -7,6 +7,7 @@ a kill spoils at most the last.
 """
 
 import json
+import math
 import os
 import re
 import zlib
@@ -20,20 +21,14 @@ from numpy.typing import NDArray
 
 from qgpipe.errors import InputError
 from qgpipe.hashes import digest
-from qgpipe.status import Status
+from qgpipe.running.runner import ENDING, Runner
+from qgpipe.status import Failure, Status
 
 STORE_VERSION = 2
 ABOUT = "sample.json"
+# The instance counts within its source.
 RECORD = np.dtype(
-    [
-        ("source", "<u8"),
-        ("instance", "<u4"),  # within its source
-        ("run", "<u4"),
-        ("limit", "<f8"),
-        ("cost", "<f8"),
-        ("status", "i1"),
-        ("stopped", "?"),  # by the limit
-    ]
+    [("source", "<u8"), ("instance", "<u4"), ("run", "<u4"), ("limit", "<f8"), *ENDING.descr]
 )
 _LENGTH_BYTES = 4
 
@@ -78,7 +73,7 @@ def stored_identity(folder: Path) -> dict[str, Any] | None:
 
 
 def generation(chunk: str) -> int:
-    """Counts the starts of a study that made runs of the sample."""
+    """Rises with each start of a study that made runs of the sample."""
     return int(chunk.partition("-")[0])
 
 
@@ -145,7 +140,8 @@ class StoredRuns:
             parts, key=lambda c: (generation(c), parts[c]["limit"].max(initial=0), c)
         )
         # The last record stands for a run that was never made.
-        absent = np.array([(2**64 - 1, 0, 0, -1, np.nan, Status.ABSENT, True)], RECORD)
+        absent = np.zeros(1, RECORD)
+        absent["source"], absent["limit"], absent["stopped"] = 2**64 - 1, -1, True
         ordered = [*(parts[chunk] for chunk in self.chunks), absent]
         records = np.concatenate(ordered)
         by_source = np.argsort(records["source"], kind="stable")
@@ -162,6 +158,23 @@ class StoredRuns:
         return latest
 
 
-def settles(records: RunRecords, limit: float) -> NDArray[np.bool_]:
-    """Whether each record tells how its run ends under this limit."""
-    return ~records["stopped"] | (records["limit"] >= limit)
+def settles(records: RunRecords, runner: Runner) -> NDArray[np.bool_]:
+    """Whether each record tells how its run ends under the runner's limits."""
+    is_over = records["megabytes"] > runner.memory_limit
+    is_within = records["megabytes"] <= runner.memory_limit  # neither, if it was not measured
+    in_memory = (is_within | (runner.memory_limit == math.inf)) & (
+        records["failure"] != Failure.MEMOUT
+    )
+    in_time = ~records["stopped"] | (records["limit"] >= runner.limit)
+    return in_time & (in_memory | is_over)
+
+
+def under_limits(records: RunRecords, runner: Runner) -> RunRecords:
+    """The runs as they would have ended, where their own limits were higher than the runner's."""
+    records = records.copy()
+    is_late = (records["limit"] > runner.limit) & (records["cost"] > runner.cost_limit)
+    is_over = records["megabytes"] > runner.memory_limit
+    records["cost"][is_late] = runner.cost_limit
+    records["status"][is_late], records["failure"][is_late] = Status.CUTOFF, Failure.NONE
+    records["status"][is_over], records["failure"][is_over] = Status.CRASH, Failure.MEMOUT
+    return records

@@ -10,7 +10,8 @@ import numpy as np
 
 from qgpipe.files import replacing
 from qgpipe.solvers.command import Command
-from qgpipe.status import Status
+from qgpipe.solvers.programs import possible_files
+from qgpipe.status import Failure, Status
 from qgpipe.study.sources import cell_id, file_id, selecting_searches, square_id
 from qgpipe.study.store import RECORD, Sample, frame
 
@@ -64,6 +65,8 @@ def _take_over(path: Path, output: Path) -> bool:
     # A run that timed out before it printed its cost stands there as a crash.
     maybe_late = [Status.CRASH] * (made_by["unit"] != "seconds")
     records["stopped"] = np.isin(records["status"], [Status.CUTOFF, *maybe_late])
+    records["failure"] = np.where(records["status"] == Status.CRASH, Failure.CRASH, Failure.NONE)
+    records["proven"], records["megabytes"] = is_search, np.nan
     name = made_by["search" if is_search else "name"]
     sample = Sample.of(output, name, _identity(made_by), made_by["seed"])
     sample.describe()
@@ -102,8 +105,7 @@ def _identity(made_by: dict[str, Any]) -> dict[str, Any]:
     if "search" in made_by:
         return {"search": made_by["search"], "unit": made_by["unit"], "code": _VERSION}
     command, contents = Command(**made_by["command"]), made_by["contents"]
-    words = [each for word in command.arguments[1:] for each in (word, word.partition("=")[2])]
-    named = [word for word in dict.fromkeys(words) if word in contents]
+    named = [word for word in possible_files(command.arguments[1:]) if word in contents]
     return {
         "name": made_by["name"],
         **command.portable(named),

@@ -29,8 +29,12 @@ def warnings(cost, status=Status.SAT, unit="seconds", names=("a",)):
         (HARDNESS * RANDOM.normal(1, 0.05, (3, 20)), {}, "within the jitter"),
         (RANDOM.normal(0.003, 0.0001, (3, 20)), {}, "too short to time"),
         ([[1, 9, 4]], {"names": {"a": Command(("a", "{instance}"), 1)}}, "no {seed}"),
-        ([[0.1, 0.1, 0.1]], {"status": Status.CRASH}, "every run crashed"),
-        ([[1, 9, 4]], {"status": [0, 0, Status.CRASH]}, "1 of 3 runs crashed"),
+        ([[0.1, 0.1, 0.1]], {"status": Status.CRASH}, "3 of 3 runs failed"),
+        (
+            [[1, 9, 4]],
+            {"status": [0, 0, Status.CRASH]},
+            "1 of 3 runs failed, and count as never finishing: 1 crash",
+        ),
         ([[1, 9, 0.01]], {"status": [0, 0, Status.CUTOFF]}, "hangs"),
     ],
 )

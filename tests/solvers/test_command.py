@@ -1,10 +1,9 @@
-from pathlib import Path
-
 import pytest
 
 from qgpipe.errors import InputError
 from qgpipe.running.program_runner import MAX_SOLVER_SEED, solver_seed
 from qgpipe.solvers.command import Command
+from qgpipe.solvers.placeholders import filled
 
 
 @pytest.mark.parametrize(
@@ -31,11 +30,11 @@ def test_bad_commands(changes, message):
 
 
 def test_placeholders_are_filled_in_one_pass():
-    command = Command(("solve", "--seed={seed}", "{instance}", "{other} {{seed}} $HOME"), 1)
     name = r"-rf {seed} \1"
-    assert command.filled(Path(name), 7) == [
+    words = ["--seed={seed}", "{instance}", "{other} {{seed}} $HOME"]
+    assert [filled(word, {"instance": name, "seed": 7}) for word in words] == [
         "--seed=7",
-        f"{Path.cwd()}/{name}",
+        name,
         "{other} {7} $HOME",
     ]
 

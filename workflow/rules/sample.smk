@@ -2,6 +2,27 @@ CHUNK = f"{RESULTS}/samples/{{chunk}}.done"
 RUNS = f"{RESULTS}/runs/{{experiment}}.nc"
 
 
+rule try_solver:
+    """Stop the study at once if a new solver cannot start, or only crashes."""
+    input:
+        instances=lambda w: stored_sets(each.source for each in study.trials[w.chunk].pieces),
+    output:
+        done=touch(CHUNK),
+    log:
+        f"{RESULTS}/logs/samples/{{chunk}}.log",
+    wildcard_constraints:
+        chunk=any_of(study.trials),
+    priority: 1
+    threads: lambda w: study.trials[w.chunk].threads
+    resources:
+        mem_mb=memory(lambda w: study.trials[w.chunk].runner.megabytes),
+        runtime=runtime(),
+    params:
+        **job(study.chunk, tracked=False),
+    shell:
+        "{params.command} {log:q}"
+
+
 rule sample_chunk:
     """Make some of the runs that are not stored yet.
 
@@ -9,6 +30,7 @@ rule sample_chunk:
     """
     input:
         instances=lambda w: stored_sets(each.source for each in study.chunks[w.chunk].pieces),
+        trials=expand(CHUNK, chunk=list(study.trials)),
     output:
         done=touch(CHUNK),
     log:
@@ -17,15 +39,15 @@ rule sample_chunk:
         f"{RESULTS}/benchmarks/samples/{{chunk}}.tsv"
     wildcard_constraints:
         chunk=any_of(study.chunks),
-    threads: lambda w: study.chunks[w.chunk].threads
+    threads: lambda w: math.ceil(study.chunks[w.chunk].threads * crowding(w))
     resources:
         mem_mb=memory(
             lambda w: study.chunks[w.chunk].megabytes,
-            lambda w: study.chunks[w.chunk].runner.megabytes,
+            lambda w: study.chunks[w.chunk].thread_megabytes,
         ),
         runtime=runtime(lambda w: study.chunks[w.chunk].seconds),
     params:
-        **job(study.chunk, tracked=False),
+        **job(study.chunk, tracked=False, crowding=crowding),
     shell:
         "{params.command} {log:q}"
 

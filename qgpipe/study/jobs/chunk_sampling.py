@@ -5,22 +5,61 @@ import platform
 import signal
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from typing import Any
 
 import numpy as np
 
 from qgpipe.errors import InputError, about
-from qgpipe.running.runner import Assignment, Ended, Instances, finish
+from qgpipe.running.runner import ENDING, Assignment, Ended, Instances, finish
+from qgpipe.running.trying_out import TRIAL_RUNS, CrashWatch, try_out
+from qgpipe.status import Failure
 from qgpipe.study.chunks import Chunk, Piece
-from qgpipe.study.store import RECORD, ChunkWriter, RunRecords, Sample
+from qgpipe.study.store import RECORD, ChunkWriter, RunRecords, Sample, read_chunk, settles
 
 
 def sample_chunk(chunk: Chunk, threads: int) -> None:
+    with _writing(chunk) as writer:
+        tried = read_chunk(chunk.sample.path(chunk.trial))[0] if chunk.trial else writer.made[:0]
+        is_in_doubt = (tried["stopped"] | (tried["failure"] == Failure.CRASH)).all() and len(tried)
+        _take_over(tried[settles(tried, chunk.runner)], chunk, writer)
+        for _, alike in itertools.groupby(chunk.pieces, lambda p: (p.source.order, p.runs)):
+            _make_runs(chunk, list(alike), writer, threads, bool(is_in_doubt))
+
+
+def try_solver(trial: Chunk) -> list[str]:
+    """Stops the study if the solver only crashes, and otherwise says what was odd."""
+    places = [
+        (p.source, *each)
+        for p in trial.pieces
+        for each in zip(*p.instances_and_runs(), strict=True)
+    ]
+    runs = ((source.load()[[instance]], run) for source, instance, run in places[:TRIAL_RUNS])
+    with _writing(trial) as writer, _unwinding_on_signals():
+        ended = try_out(trial.runner, runs, trial.sample.identity["seed"])
+        _check_algorithm(trial)
+        for (source, instance, run), each in zip(places, ended, strict=False):
+            source.check()
+            writer.append(_records(trial, each, source.id, instance, run))
+    failed = (each for each in ended if each.endings["failure"].any())
+    return [f"warning: {trial.runner.name}, in its trial: {each.trouble}" for each in failed][-1:]
+
+
+@contextmanager
+def _writing(chunk: Chunk) -> Iterator[ChunkWriter]:
     with about(f"on {platform.node()}"):
         _check_algorithm(chunk)
         chunk.sample.describe()
         with closing(ChunkWriter(chunk.sample.path(chunk.name))) as writer:
-            for _, alike in itertools.groupby(chunk.pieces, lambda p: (p.source.order, p.runs)):
-                _make_runs(chunk, list(alike), writer, threads)
+            yield writer
+
+
+def _records(chunk: Chunk, ended: Ended, source: Any, instance: Any, run: Any) -> RunRecords:
+    records = np.zeros(len(ended.rows), RECORD)
+    records["source"], records["instance"], records["run"] = source, instance, run
+    records["limit"] = chunk.runner.limit
+    for name in ENDING.names or ():
+        records[name] = ended.endings[name]
+    return records
 
 
 def _check_algorithm(chunk: Chunk) -> None:
@@ -34,7 +73,9 @@ def _check_algorithm(chunk: Chunk) -> None:
         )
 
 
-def _make_runs(chunk: Chunk, pieces: Sequence[Piece], writer: ChunkWriter, threads: int) -> None:
+def _make_runs(
+    chunk: Chunk, pieces: Sequence[Piece], writer: ChunkWriter, threads: int, is_in_doubt: bool
+) -> None:
     """All pieces at once, so that the threads share the work of small ones."""
     missing = [(piece, *_missing(piece, writer.made)) for piece in pieces]
     runs = np.unique(np.concatenate([own_runs for *_, own_runs in missing]))
@@ -50,6 +91,7 @@ def _make_runs(chunk: Chunk, pieces: Sequence[Piece], writer: ChunkWriter, threa
     piece_of_row = np.repeat(np.arange(len(pieces)), list(map(len, rows)))
     source_ids = np.array([piece.source.id for piece in pieces])
     instance_of_row = np.concatenate(rows)
+    watch = CrashWatch(chunk.runner, len(instance_of_row))
 
     def record(ended: Ended) -> None:
         if not len(ended.rows):
@@ -57,12 +99,10 @@ def _make_runs(chunk: Chunk, pieces: Sequence[Piece], writer: ChunkWriter, threa
         _check_algorithm(chunk)
         for index in np.unique(piece_of_row[ended.rows]):
             pieces[index].source.check()
-        records = np.zeros(len(ended.rows), RECORD)
-        records["source"] = source_ids[piece_of_row[ended.rows]]
-        records["instance"], records["run"] = instance_of_row[ended.rows], runs[ended.columns]
-        records["limit"], records["stopped"] = chunk.runner.limit, ended.stopped
-        records["cost"], records["status"] = ended.cost, ended.status
-        writer.append(records)
+        sources, instances = source_ids[piece_of_row[ended.rows]], instance_of_row[ended.rows]
+        writer.append(_records(chunk, ended, sources, instances, runs[ended.columns]))
+        if is_in_doubt:
+            watch.see(ended)
 
     seed = chunk.sample.identity["seed"]
     assignment = Assignment(Instances.joined(parts), runs, seed, threads, np.vstack(wanted), record)
@@ -70,11 +110,25 @@ def _make_runs(chunk: Chunk, pieces: Sequence[Piece], writer: ChunkWriter, threa
         finish(work)
 
 
+def _take_over(tried: RunRecords, chunk: Chunk, writer: ChunkWriter) -> None:
+    """Copy the trial's runs that are this chunk's, so that it holds all that was planned."""
+    for piece in chunk.pieces if len(tried) else ():
+        own = tried[tried["source"] == piece.source.id]
+        own = own[np.isin(_keys(own["instance"], own["run"]), _keys(*_missing(piece, writer.made)))]
+        if len(own):
+            writer.append(own)
+            writer.made = np.concatenate([writer.made, own])
+
+
+def _keys(instances: np.ndarray, runs: np.ndarray) -> np.ndarray:
+    return instances.astype(np.int64) << 32 | runs
+
+
 def _missing(piece: Piece, made: RunRecords) -> tuple[np.ndarray, np.ndarray]:
     """The instance and index of each run of the piece that no earlier try has made."""
     instances, runs = piece.instances_and_runs()
     own = made[made["source"] == piece.source.id]
-    is_made = np.isin(instances << 32 | runs, own["instance"].astype(np.int64) << 32 | own["run"])
+    is_made = np.isin(_keys(instances, runs), _keys(own["instance"], own["run"]))
     return instances[~is_made], runs[~is_made]
 
 

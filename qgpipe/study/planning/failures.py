@@ -59,7 +59,9 @@ def _error_line(message: str, logs: list[str]) -> str:
         return f"error: the job could not be submitted: {refusal[1]}"
     log = Path(logs[0])
     with suppress(OSError, IndexError):
-        last = log.read_text(encoding="utf-8", errors="replace").splitlines()[-1]
+        # The evidence below an error is indented.
+        text = log.read_text(encoding="utf-8", errors="replace")
+        last = re.split(r"\n(?=\S)", text.rstrip())[-1]
         if last.startswith("error: "):
             return last
     try:

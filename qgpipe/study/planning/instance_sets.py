@@ -1,6 +1,5 @@
 """The instances that an experiment asks for."""
 
-import glob
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,8 +9,8 @@ from typing import Any
 from qgpipe import behaviour
 from qgpipe.config.experiment import Experiment
 from qgpipe.datasets.cell_names import cell_name
-from qgpipe.errors import InputError
 from qgpipe.hashes import digest
+from qgpipe.patterns import matching_files
 from qgpipe.quantities import clue_count
 from qgpipe.study.sources import GridCell, cell_id, selecting_searches
 
@@ -78,18 +77,8 @@ def instance_sets(experiment: Experiment, seed: int) -> list[InstanceSet]:
 
 def labelled_files(experiment: Experiment) -> dict[str, Path]:
     """Each file under its stem, or under its path if the stem is not its own."""
-    paths = list(dict.fromkeys(path for pattern in experiment.files for path in _matches(pattern)))
+    paths = list(
+        dict.fromkeys(path for pattern in experiment.files for path in matching_files(pattern))
+    )
     stems = Counter(path.stem for path in paths)
     return {path.stem if stems[path.stem] == 1 else str(path): path for path in paths}
-
-
-def _matches(pattern: str) -> list[Path]:
-    path = Path(pattern).expanduser()
-    if path.is_file():
-        return [path]
-    if path.is_dir():
-        raise InputError(f"files: {pattern} is a folder; write {path / '*'} for all its files")
-    found = map(Path, glob.glob(str(path), recursive=True))  # noqa: PTH207 (it may be absolute)
-    if files := sorted(match for match in found if match.is_file()):
-        return files
-    raise InputError(f"files: no file matches {pattern}")

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qgpipe.running.runner import Runner
+from qgpipe.running.trying_out import TRIAL_RUNS, for_trial
+from qgpipe.status import Failure
 from qgpipe.study.chunks import Chunk, Piece
 from qgpipe.study.sources import Source
 from qgpipe.study.store import Block, Sample, StoredRuns, generation, settles
@@ -50,6 +52,7 @@ class SamplePlan:
         self.sample = sample
         self.requests: list[Request] = []
         self.chunks: list[Chunk] = []  # to be made
+        self.trial: Chunk | None = None
         self.stored = 0  # runs that are wanted, and need not be made
 
     def chunk_sizes(self) -> dict[object, int]:
@@ -62,29 +65,46 @@ class SamplePlan:
         sizes = self.chunk_sizes()
         return math.ceil(sum(request.size / sizes[request.kind] for request in self.requests))
 
-    def settle(self, again: bool = False) -> None:
+    def settle(self, again: bool, redo_crashed: bool) -> None:
         """Look at the disk, and plan a chunk for what is missing; or, `again`, for everything."""
         names = self.sample.chunks()
         stored = StoredRuns(self.sample, [] if again else names)
         # New runs never get an old name, so whatever is made from them sees the change.
-        self._prefix = f"{max(map(generation, names), default=0) + 1}-{os.urandom(3).hex()}"
+        last, start = max(map(generation, names), default=0), os.urandom(3).hex()
+        self._prefix = f"{last + 2}-{start}"
         self._sizes, self._filling = self.chunk_sizes(), dict[object, Chunk]()
         planned: dict[int, list[tuple[Chunk, Piece]]] = defaultdict(list)
         # A run that is made at a higher limit serves every lower one too.
         for request in sorted(self.requests, key=lambda request: -request.runner.limit):
             block = request.block
             latest = stored.latest(block)
+            records = stored.records[latest]
             is_coming = np.zeros(len(latest), bool)
             for chunk, piece in planned[block.source]:
                 _, places = block.places(*piece.instances_and_runs())
                 is_coming[places] = True
                 request.chunks |= {chunk.name} if len(places) else set()
-            is_stored = settles(stored.records[latest], request.runner.limit) & ~is_coming
+            is_stored = settles(records, request.runner) & ~is_coming
+            if redo_crashed:
+                is_stored &= (records["failure"] != Failure.CRASH) | records["stopped"]
             request.chunks |= {
                 stored.chunks[at] for at in np.unique(stored.chunk_of[latest[is_stored]])
             }
             self.stored += int(is_stored.sum())
             planned[block.source] += self._pack(request, np.flatnonzero(~is_stored & ~is_coming))
+        if self.chunks and not self.stored and not self.chunks[0].runner.is_trusted:
+            self.trial = self._trial(f"{last + 1}-{start}-trial")
+
+    def _trial(self, name: str) -> Chunk:
+        """A few of the planned runs, on the smallest instances. The chunks take them over."""
+        pieces = sorted(
+            (p for chunk in self.chunks for p in chunk.pieces), key=lambda p: p.source.size
+        )
+        few = pieces[:TRIAL_RUNS]
+        few = [piece.thinned(math.ceil(TRIAL_RUNS / len(few))) for piece in few]
+        for chunk in self.chunks:
+            chunk.trial = name
+        return Chunk(self.sample, name, for_trial(self.chunks[0].runner), few, runs=1)
 
     def _pack(self, request: Request, places: NDArray[np.int64]) -> Iterator[tuple[Chunk, Piece]]:
         """Fill up the last chunk of this kind with these runs, and then new ones."""

@@ -8,11 +8,14 @@ from qgpipe.study.planning.study import Study
 from qgpipe.study.store import stored_identity
 from qgpipe.wording import plural, printable
 
+_MOST_FILES = 6
+
 
 def notices(study: Study) -> Iterator[str]:
     folders = (study.output / "samples").glob("*")
     stored = {folder.name: stored_identity(folder) for folder in folders}
     unused = {name: each for name, each in stored.items() if each and name not in study.samples}
+    yield from map(printable, _about_solvers(study))
     for plan in study.samples.values():
         if missing := sum(chunk.runs for chunk in plan.chunks):
             counts = f"{plural(missing, 'run')} to make, {plan.stored:,} stored"
@@ -20,6 +23,19 @@ def notices(study: Study) -> Iterator[str]:
     if not study.config.only and (old := abandoned_figures(study)[::2]):
         others = f" and {len(old) - 1} more" * (len(old) > 1)
         yield f"warning: no longer in the study, so not updated: {old[0]}{others}; see qgpipe clean"
+
+
+def _about_solvers(study: Study) -> Iterator[str]:
+    used = {name for sampled in study.sampled.values() for name in sampled.runners}
+    for solver in study.config.solvers:
+        commands = [each.command for each in solver.runners() if each.name in used]
+        files = [
+            *dict.fromkeys(str(f) for c in commands for f in (c.program(), *c.tracked_files()))
+        ]
+        if files:
+            more = f" and {len(files) - _MOST_FILES} more" * (len(files) > _MOST_FILES)
+            yield f"{solver.name} is tracked by {', '.join(files[:_MOST_FILES])}{more}"
+            yield from solver.warnings()
 
 
 def _why_anew(plan: SamplePlan, unused: dict[str, dict]) -> str:

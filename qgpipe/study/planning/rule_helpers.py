@@ -25,7 +25,9 @@ _LONGEST_FIRST_TRY = 24 * 60  # minutes; few queues take more, and our guesses a
 AmountOf = Callable[[Any], float]
 
 
-def job(task_of: Callable[..., Task], tracked: bool = True) -> dict[str, Callable[..., Any]]:
+def job(
+    task_of: Callable[..., Task], tracked: bool = True, crowding: AmountOf = lambda _: 1
+) -> dict[str, Callable[..., Any]]:
     """A rule's params. Snakemake runs a job again when one has changed, and says which.
 
     Outputs that are named by a hash need none `tracked`. Nor does Snakemake track the command,
@@ -36,7 +38,7 @@ def job(task_of: Callable[..., Task], tracked: bool = True) -> dict[str, Callabl
         return lambda wildcards: getattr(task_of(**wildcards), name)
 
     def command(wildcards: Any, input: Any, output: Any, threads: int) -> str:
-        task = task_of(**wildcards)
+        task, threads = task_of(**wildcards), max(int(threads / crowding(wildcards) + 1e-9), 1)
         files = {"input": _plain_paths(input), "output": _plain_paths(output)}
         order = b64encode(zlib.compress(pickle.dumps((task, files, threads)))).decode()
         script = shlex.quote(str(SCRIPTS / f"{task.script}.py"))

@@ -8,7 +8,6 @@ from qgpipe.config.experiment import Experiment
 from qgpipe.config.model import Config
 from qgpipe.datasets.cell_names import WHOLE, cell_name
 from qgpipe.hashes import digest, of_file
-from qgpipe.running.runner import highest_limit
 from qgpipe.study.planning.instance_sets import instance_sets, labelled_files
 from qgpipe.study.planning.missing_runs import Request
 from qgpipe.study.sources import Source, UserFile
@@ -34,8 +33,9 @@ class Sampled:
         self.sources = self._sources()
         self.requests = {
             name: [
-                [Request(runner, source, runs, experiment.chunk_size) for runner, runs in ladder]
+                Request(runner, source, runs, experiment.chunk_size)
                 for source in self.sources[name]
+                for runner, runs in ladder
             ]
             for name, ladder in self.ladders.items()
         }
@@ -49,11 +49,8 @@ class Sampled:
                 sources[name].append(as_it_is if runner.takes_as_it_is(path) else as_square)
         return sources
 
-    def all_requests(self, name: str) -> list[Request]:
-        return [request for rungs in self.requests[name] for request in rungs]
-
     def chunks(self, name: str) -> list[str]:
-        return sorted(set().union(*(request.chunks for request in self.all_requests(name))))
+        return sorted(set().union(*(request.chunks for request in self.requests[name])))
 
     @property
     def run_count(self) -> int:
@@ -74,32 +71,24 @@ class Sampled:
             "limits": [
                 [(r.limit, runs.stop) for r, runs in each] for each in self.ladders.values()
             ],
+            "memory": [each.memory_limit for each in self.runners.values() if not each.is_trusted],
             "sources": digest([list(self.files), ids]),
         }
 
     def layout(self) -> dict[str, Any]:
         """What the gathering job needs besides."""
-        runners, experiment = self.runners.values(), self.experiment
-        solvers = [solver for solver in self.config.solvers if solver.name in self.runners]
+        experiment, programs = self.experiment, self.config.algorithms(self.experiment).items()
         grid = [(order, fill) for order in experiment.orders for fill in experiment.fills]
         return {
             "files": list(self.files),
             "grid": [(cell_name(*each), *each) for each in grid],
             "instances": experiment.instances,
-            "runs": experiment.runs,
-            "unit": self.config.unit(experiment),
-            "counted": all(runner.counted for runner in runners),
-            "commands": {solver.name: asdict(solver.as_command()) for solver in solvers},
-            "limits": list(map(highest_limit, self.ladders.values())),
-            "algorithms": {
-                name: (
-                    self.samples[name],
-                    self.chunks(name),
-                    [
-                        [(r.block, r.runner.limit, r.runner.cost_limit) for r in rungs]
-                        for rungs in each
-                    ],
-                )
-                for name, each in self.requests.items()
+            "ladders": list(self.ladders.values()),
+            "commands": {
+                n: asdict(each.command) for n, each in programs if hasattr(each, "command")
             },
+            "samples": [
+                (self.samples[name], self.chunks(name), [(each.id, each.count) for each in sources])
+                for name, sources in self.sources.items()
+            ],
         }

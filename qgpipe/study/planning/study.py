@@ -47,16 +47,17 @@ class Study:
         for sampled in self.sampled.values():
             for name, sample in sampled.samples.items():
                 plan = self.samples.setdefault(sample.folder.name, SamplePlan(sample))
-                plan.requests += sampled.all_requests(name)
+                plan.requests += sampled.requests[name]
 
     def settle(self, again: bool = False) -> None:
         for plan in self.samples.values():
-            plan.settle(again)
+            plan.settle(again, self.config.redo_crashed)
         self.chunks: dict[str, Chunk] = {
             f"{name}/{chunk.name}": chunk
             for name, plan in self.samples.items()
             for chunk in plan.chunks
         }
+        self.trials = {f"{n}/{p.trial.name}": p.trial for n, p in self.samples.items() if p.trial}
         self.chunks_of = {name: self._finished_chunks(each) for name, each in self.sampled.items()}
         self._runs = {name: self._runs_task(name) for name in self.experiments}
 
@@ -121,9 +122,11 @@ class Study:
 
     def chunk(self, chunk: str) -> Task:
         """The job checks the version of its algorithm, and needs no other code to stay the same."""
-        planned = self.chunks[chunk]
+        planned = self.chunks.get(chunk) or self.trials[chunk]
         settings = {"runs": planned.runs, "limit": planned.runner.limit, **planned.sample.identity}
-        return Task("sample", {}, settings, {}, {"chunk": planned})
+        return Task(
+            "trial" if chunk in self.trials else "sample", {}, settings, {}, {"chunk": planned}
+        )
 
     def runs(self, experiment: str) -> Task:
         return self._runs[experiment]
@@ -206,7 +209,9 @@ class Study:
             (self.practice, practice_cells),
         ):
             shown += map(task, *self.cells(of).values())
-        config = self.config.model_dump(mode="json", exclude_unset=True, exclude={"only"})
+        config = self.config.model_dump(
+            mode="json", exclude_unset=True, exclude={"only", "redo_crashed"}
+        )
         captions = [{"title": f.title, "caption": f.caption} for f in self.figures.values()]
         inputs = {"results": digests([*shown, self.claims()]), "captions": digest(captions)}
         settings = {"config": config, "seed": self.config.seed, "only": list(self.experiments)}
