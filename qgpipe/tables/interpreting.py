@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,21 +12,22 @@ from qgpipe.status import FINISHED, Status
 from qgpipe.tables import words
 from qgpipe.tables.costs import is_number, read_costs
 from qgpipe.tables.grid import Column, Grid
-from qgpipe.tables.layout import Layout, listed
+from qgpipe.tables.layout import Layout, listed, only
 from qgpipe.tables.options import DECIMALS, MAX_TABLE_RUNS, TableOptions
 from qgpipe.tables.records import Records
-from qgpipe.tables.summaries import check_columns, check_last_row
 from qgpipe.tables.units import UNNAMED_UNIT, in_one_unit, normal_unit
-from qgpipe.tables.writing import INSTANCE_COLUMNS, original_text
+from qgpipe.tables.writing import original_text
 from qgpipe.wording import plural, printable
 
 _EXIT_CODES = {"10": Status.SAT, "20": Status.UNSAT}
-_OUR_WORDS = frozenset(map(str, Status))
 
 
 def interpret(grid: Grid, layout: Layout, options: TableOptions, name: str) -> Records:
     """The runs, row by row. `name` stands in for an instance or algorithm that has none."""
     columns, status = layout.roles["cost"], layout.one("status")
+    only("status", layout.roles.get("status", []))
+    if columns[1:] and layout.one("algorithm"):
+        raise InputError("a table with a column of algorithms takes one --cost-column")
     rows, each_row = len(grid.lines), len(columns)
     if rows * each_row > MAX_TABLE_RUNS:
         raise InputError(f"{rows * each_row:,} runs are above the limit of {MAX_TABLE_RUNS:,}")
@@ -42,21 +42,15 @@ def interpret(grid: Grid, layout: Layout, options: TableOptions, name: str) -> R
         for word, meaning in meanings.items()
         if meaning not in FINISHED and not (status and is_number(word))
     }
-    value, verdict, seconds_in_unit = _read_cells(grid, columns, options, in_cells)
+    value, verdict, seconds_in_unit = read_cells(grid, columns, options, in_cells)
     unit = in_one_unit(value, seconds_in_unit, grid, layout, options.unit, notes)
     if status:
         verdict[:, 0] = _combined(verdict[:, 0], _read_statuses(grid, status, meanings))
-    if layout.costs_inferred:
-        check_columns(columns, value)
-    if not layout.is_ours:
-        check_last_row(grid, value)
 
     row_of_run = np.repeat(np.arange(rows), each_row)
 
     def labels(role: str) -> Column | None:
         column = _joined(grid, layout.roles.get(role, []), role)
-        if column and role != "run" and not layout.one("counted"):
-            column = _without_slips(column, notes)
         return column and replace(column, codes=column.codes[row_of_run])
 
     is_wide = each_row > 1 or layout.costs_inferred
@@ -73,16 +67,10 @@ def interpret(grid: Grid, layout: Layout, options: TableOptions, name: str) -> R
         verdict=verdict.ravel(),
         limit=_limits(grid, layout, options, unit)[row_of_run],
         unit=unit,
-        counted=_is_counted(layout, unit, value),
-        is_exact=layout.is_ours and _OUR_WORDS.issuperset(map(words.key, _texts(status))),
+        counted=normal_unit(unit) == "backtracks" and not (value % 1 > 0).any(),
         penalty=int(par[1]) if par else None,
-        features=_features(grid, layout),
         notes=notes,
     )
-
-
-def _texts(column: Column | None) -> list[str]:
-    return column.texts if column else []
 
 
 def _describe_layout(layout: Layout) -> list[str]:
@@ -115,7 +103,7 @@ def _place(grid: Grid, columns: list[Column]) -> Callable[[int], str]:
     return place
 
 
-def _read_cells(
+def read_cells(
     grid: Grid, columns: list[Column], options: TableOptions, meanings: Mapping[str, int]
 ) -> tuple[NDArray[np.float64], NDArray[np.int8], NDArray[np.float64]]:
     """The value, verdict and unit of each cell, by row and column."""
@@ -174,29 +162,13 @@ def _joined(grid: Grid, columns: list[Column], role: str) -> Column | None:
     return column.relabelled(list(map(original_text, column.texts)))
 
 
-def _without_slips(column: Column, notes: list[str]) -> Column:
-    """Respell a name that differs from a commoner one only in letter case or a final stop."""
-    loose = Column.of("", [words.folded(text).rstrip(".") for text in column.texts])
-    if len(loose.texts) == len(column.texts):
-        return column
-    rows, texts = np.bincount(column.codes), list(column.texts)
-    commonest = {loose.codes[code]: code for code in np.argsort(rows, kind="stable")}
-    for code, group in enumerate(loose.codes):
-        usual = commonest[group]
-        if rows[code] < rows[usual]:
-            texts[code] = column.texts[usual]
-    if slips := [pair for pair in zip(column.texts, texts, strict=True) if pair[0] != pair[1]]:
-        notes.append("took {!r} for {!r}, and likewise any such name".format(*slips[0]))
-    return column.relabelled(texts)
-
-
 def _limits(grid: Grid, layout: Layout, options: TableOptions, unit: str) -> NDArray[np.float64]:
     """Each row's limit: the lower of the table's own and the option."""
     limit = np.full(len(grid.lines), np.nan if options.cutoff is None else options.cutoff)
     column = layout.one("limit")
     if column is None:
         return limit
-    value, _, seconds_in_unit = (x[:, 0] for x in _read_cells(grid, [column], options, {}))
+    value, _, seconds_in_unit = (x[:, 0] for x in read_cells(grid, [column], options, {}))
     stated = words.split_unit(column.name)[1]
     seconds_in_unit[np.isnan(seconds_in_unit)] = words.SECONDS_IN.get(stated or "", np.nan)
     has_unit = ~np.isnan(seconds_in_unit)
@@ -209,27 +181,3 @@ def _limits(grid: Grid, layout: Layout, options: TableOptions, unit: str) -> NDA
         )
     value[has_unit] *= seconds_in_unit[has_unit] / in_seconds
     return np.fmin(limit, np.where(value > 0, value, np.nan))
-
-
-def _is_counted(layout: Layout, unit: str, value: NDArray[np.float64]) -> bool:
-    if (value % 1 > 0).any():
-        return False
-    if column := layout.one("counted"):
-        flags = {text.casefold() in words.YES for text in column.texts}
-        if len(flags) > 1:
-            raise InputError("column 'counted' mixes costs that count dead ends with others")
-        return flags.pop()
-    return normal_unit(unit) == "backtracks"
-
-
-def _features(grid: Grid, layout: Layout) -> dict[str, dict[str, float]]:
-    """The order and fill that our own CSV gives for each instance."""
-    features = {}
-    if layout.one("counted") and (instance := _joined(grid, layout.roles["instance"], "instance")):
-        first = np.unique(instance.codes, return_index=True)[1]
-        for name in INSTANCE_COLUMNS:
-            with suppress(ValueError):  # no result depends on them
-                if column := layout.one(name):
-                    values = [float(column[row].replace(",", ".")) for row in first]
-                    features[name] = dict(zip(instance.texts, values, strict=True))
-    return features

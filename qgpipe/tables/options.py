@@ -1,6 +1,6 @@
 """What a table of runs may leave unsaid. Imports nothing heavy."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -63,6 +63,9 @@ class TableOptions:
             raise unknown("table option", name, HELP)
         return cls(**options)
 
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
     def status_meanings(self) -> dict[str, str]:
         """`statuses` as a mapping from the table's word to one of OUTCOMES."""
         meanings = {}
@@ -88,6 +91,11 @@ def source_files(path: StrPath | list[str]) -> list[Path]:
     given = Path(path[0] if isinstance(path, list) else path).expanduser()
     if given.is_dir():
         return [given / ASLIB_RUNS, given / ASLIB_DESCRIPTION]
-    description = given.with_name(ASLIB_DESCRIPTION)
-    is_scenario = given.suffix.lower() == ".arff" and description.is_file()
-    return [given, description] if is_scenario else [given]
+    description = description_of(given)
+    return [given, description] if description else [given]
+
+
+def description_of(table: Path) -> Path | None:
+    """The description beside the runs of an ASlib scenario."""
+    description = table.parent / ASLIB_DESCRIPTION
+    return description if table.suffix.lower() == ".arff" and description.is_file() else None

@@ -3,42 +3,29 @@
 import json
 import logging
 import re
-from dataclasses import asdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from qgpipe.datasets.runs import RUNS, contradictions
-from qgpipe.datasets.storage import load
+from qgpipe.datasets.runs import contradictions
 from qgpipe.errors import InputError
-from qgpipe.files import StrPath, read_text
+from qgpipe.files import StrPath
 from qgpipe.status import Status
-from qgpipe.tables.aslib import is_arff, read_arff, scenario_options
-from qgpipe.tables.censoring import settle
-from qgpipe.tables.grid import read_grid
-from qgpipe.tables.interpreting import interpret
-from qgpipe.tables.layout import find_layout
+from qgpipe.tables.censoring import clear_placeholders, settle
+from qgpipe.tables.formats import FORMATS
+from qgpipe.tables.guessing import guess_records
+from qgpipe.tables.guessing.timeouts import find_timeouts
 from qgpipe.tables.options import (
     ASLIB_RUNS,
-    DECIMALS,
-    MAX_TABLE_BYTES,
-    MAX_TABLE_RUNS,
     TableOptions,
-    flag,
     source_files,
 )
-from qgpipe.tables.records import check_duplicates, check_size, fill_missing, to_dataset
-from qgpipe.tables.summaries import without_summaries
-from qgpipe.tables.units import normal_unit
+from qgpipe.tables.records import Records, check_duplicates, check_size, fill_missing, to_dataset
+from qgpipe.tables.source import Source
 from qgpipe.wording import plural, printable
-
-_NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
-_OTHER_FORMATS = {
-    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or an archive; save the table as CSV",
-    (b"\x1f\x8b", b"\xfd7zX", b"\x28\xb5\x2f\xfd"): "compressed; unpack it first",
-}
 
 
 def read_runs(
@@ -95,80 +82,50 @@ def read_runs(
 
 def read_quietly(path: StrPath, settings: TableOptions) -> xr.Dataset:
     """For callers that show `describe_runs`, which holds the notes."""
-    given = {name: value for name, value in asdict(settings).items() if value is not None}
     table, *description = source_files(path)
     if Path(path).is_dir() and not table.exists():
         raise InputError(f"{path} is a folder, but no ASlib scenario: it has no {ASLIB_RUNS}")
-    start = _first_bytes(table)
-    if start.startswith(_NETCDF_MARKS) or table.suffix.lower() == ".nc":
-        return _adjusted(load(table, RUNS), given, table)
-    for marks, what in _OTHER_FORMATS.items():
-        if start.startswith(marks):
-            raise InputError(f"{table} is {what}")
-    text = read_text(table, MAX_TABLE_BYTES)
-    if description:
-        settings = scenario_options(description[0], settings)
-    try:
-        runs = _read_table(text, settings, table.stem, {"source": Path(path).name, **given})
-    except InputError as error:
-        raise InputError(f"{table}: {error}") from None
-    _check_cutoff(runs, settings.cutoff)
+    if description and not description[0].is_file():
+        raise InputError(f"cannot read {description[0]}: no such file")
+    with _naming(table):
+        runs = _read_one(Source(table, table.stem), settings)
+        if isinstance(runs, Records):
+            parameters = {"source": Path(path).name, **settings.given()}
+            runs = to_dataset(_settled(runs, settings), parameters)
+    if settings.cutoff and settings.cutoff % 1 and runs.attrs.get("counted"):
+        raise InputError(f"--cutoff must be a whole number of backtracks, not {settings.cutoff:g}")
     return runs
 
 
-def _check_cutoff(runs: xr.Dataset, cutoff: float | None) -> None:
-    if cutoff and cutoff % 1 and runs.attrs.get("counted"):
-        raise InputError(f"--cutoff must be a whole number of backtracks, not {cutoff:g}")
-
-
-def _first_bytes(path: Path) -> bytes:
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """Put the file's name before an error that lacks it."""
     try:
-        # A pipe can be read only once.
-        if path.is_file():
-            with path.open("rb") as file:
-                return file.read(4)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    return b""
+        yield
+    except InputError as error:
+        if re.search(rf"(^| ){re.escape(str(path))}[ :]", str(error)):
+            raise
+        raise InputError(f"{path}: {error}") from None
 
 
-def _read_table(
-    text: str, options: TableOptions, name: str, parameters: dict[str, object]
-) -> xr.Dataset:
-    if text.count("\n") > MAX_TABLE_RUNS + 1:
-        raise InputError(f"it has more lines than the limit of {MAX_TABLE_RUNS:,} runs")
-    if re.match(r'[\s\[]*\{\s*"', text):
+def _read_one(source: Source, options: TableOptions) -> Records | xr.Dataset:
+    for read in FORMATS:
+        if (runs := read(source, options)) is not None:
+            return runs
+    if re.match(r'[\s\[]*\{\s*"', source.text):
         raise InputError("it is JSON; save the runs as CSV, with a row for each")
-    grid = (
-        read_arff(text) if is_arff(text) else read_grid(text, DECIMALS.get(options.decimal or ""))
-    )
-    layout = find_layout(grid, options)
-    records = interpret(without_summaries(grid, layout), layout, options, name)
+    return guess_records(source, options)
+
+
+def _settled(records: Records, options: TableOptions) -> Records:
     check_size(records)
     check_duplicates(records, options)
     records = fill_missing(records, options.missing)
+    clear_placeholders(records)
+    if not records.states_timeouts:
+        find_timeouts(records)
     settle(records)
-    return to_dataset(records, parameters)
-
-
-def _adjusted(runs: xr.Dataset, given: dict[str, Any], path: Path) -> xr.Dataset:
-    """Our own dataset, as if its runs had been stopped at a lower cutoff if one is given."""
-    for name in given.keys() - {"cutoff", "unit"}:
-        raise InputError(f"{flag(name)} is for tables of text, and {path} is a NetCDF file")
-    unit = runs["cost"].attrs["units"]
-    if normal_unit(given.get("unit", unit)) != normal_unit(unit):
-        raise InputError(f"the costs in {path} are in {unit}, not {given['unit']}")
-    if (cutoff := given.get("cutoff")) is None:
-        return runs
-    cost, status = runs["cost"].values, runs["status"].values
-    late = (cost > cutoff) & (status != Status.CRASH)
-    _check_cutoff(runs, cutoff)
-    lowered = np.where(late, cutoff if cutoff % 1 else int(cutoff), cost)
-    stopped = np.where(late, Status.CUTOFF, status).astype(np.int8)
-    limit = runs["limit"].copy(data=np.fmin(runs["limit"].values, cutoff))
-    return runs.assign_coords(limit=limit).assign(
-        cost=runs["cost"].copy(data=lowered), status=runs["status"].copy(data=stopped)
-    )
+    return records
 
 
 def notes_on(runs: xr.Dataset) -> list[str]:

@@ -2,17 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from qgpipe.datasets.runs import runs_dataset
+from qgpipe.datasets.runs import RUNS, runs_dataset
 from qgpipe.errors import InputError
-from qgpipe.status import Status
+from qgpipe.status import FINISHED, Status
 from qgpipe.tables.grid import Column
 from qgpipe.tables.options import MAX_PADDED_RUNS, TableOptions
-from qgpipe.tables.words import MISSING
+from qgpipe.tables.words import MISSING, UNSTATED
 from qgpipe.wording import plural
 
 
@@ -31,8 +32,8 @@ class Records:
     counted: bool = False
     is_exact: bool = False  # in our own terms, where a run cut off at C records C
     penalty: int | None = None  # the k of a column called PARk
-    # For each optional coordinate, such as order, its value for each instance by name.
-    features: dict[str, dict[str, float]] = field(default_factory=dict)
+    # For each coordinate that the table states, its value by the instance's or algorithm's name.
+    coords: dict[str, dict[str, Any]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     def take(self, runs: NDArray) -> "Records":
@@ -56,6 +57,16 @@ class Records:
     def pair(self, run: int) -> str:
         instance = f" on {self.instance[run]!r}" if self.instance.name else ""
         return f"{self.algorithm[run]!r}{instance}"
+
+    @property
+    def finished_costs(self) -> NDArray[np.float64]:
+        return self.value[np.isin(self.verdict, (*FINISHED, UNSTATED))]
+
+    @property
+    def states_timeouts(self) -> bool:
+        """Whether the table says of every run if it was cut off, and where."""
+        has_limit = self.is_exact or not np.isnan(self.limit).all()
+        return has_limit and UNSTATED not in self.verdict
 
     @property
     def pairs(self) -> NDArray[np.intp]:
@@ -158,6 +169,17 @@ def _run_axis(records: Records) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     return np.arange(counts.max()), place
 
 
+def _stated_coords(records: Records) -> dict[str, Any]:
+    """Those that are known for every instance or algorithm; a limit may be unknown for some."""
+    coords = {}
+    for coord, by_name in records.coords.items():
+        (dim,) = RUNS.coords[coord].dims
+        names = getattr(records, dim).texts
+        if coord == "limit" or by_name.keys() >= set(names):
+            coords[coord] = [by_name.get(name, np.nan) for name in names]
+    return coords
+
+
 def to_dataset(records: Records, parameters: dict[str, object]) -> xr.Dataset:
     indices, place = _run_axis(records)
     check_size(records, len(indices))
@@ -168,10 +190,8 @@ def to_dataset(records: Records, parameters: dict[str, object]) -> xr.Dataset:
     is_whole = len(place) == cost.size and (records.value % 1 == 0).all()
     limits = np.full(shape[1], np.nan)
     np.fmax.at(limits, records.algorithm.codes, records.limit)
-    features = {
-        name: [values[instance] for instance in records.instance.texts]
-        for name, values in records.features.items()
-    }
+    coords = _stated_coords(records)
+    coords["limit"] = np.fmin(limits, coords.get("limit", np.nan))
     return runs_dataset(
         {
             "instance": records.instance.texts,
@@ -179,8 +199,7 @@ def to_dataset(records: Records, parameters: dict[str, object]) -> xr.Dataset:
             "run": indices,
             "cost": cost.astype(np.int64) if is_whole else cost,
             "status": status,
-            "limit": limits,
-            **features,
+            **coords,
         },
         unit=records.unit,
         parameters={**parameters, "notes": records.notes},

@@ -25,8 +25,7 @@ def normal_unit(text: str) -> str:
 def _stated_units(grid: Grid, layout: Layout) -> list[str | None]:
     """The unit that the table states for each column of costs."""
     columns = layout.roles["cost"]
-    own_cost = not layout.is_ours or words.key(columns[0].name) == "cost"
-    if own_cost and (column := layout.one("unit")):
+    if column := layout.one("unit"):
         units = column.relabelled([normal_unit(original_text(text)) for text in column.texts])
         if units.texts[1:]:
             raise InputError(
@@ -60,9 +59,8 @@ def in_one_unit(
     else:
         name = words.column_key(columns[0].name)
         unit = "seconds" if name in words.TIMES or "time" in name else UNNAMED_UNIT
-        effect = " (restarts in backtracks need --unit backtracks)" if layout.is_ours else ""
         taken = ", so seconds are assumed" if unit == "seconds" else ""
-        notes.append(f"the table states no unit{taken}; --unit names it{effect}")
+        notes.append(f"the table states no unit{taken}; --unit names it")
         return unit
 
     for column, own in zip(columns, stated, strict=True):

@@ -86,19 +86,26 @@ def _numbers(values: NDArray) -> NDArray[np.object_]:
     return _pieces(map(repr, distinct.tolist()))[which]
 
 
+def _number_cells(runs: xr.Dataset, coords: list[str], dim: str) -> NDArray[np.object_]:
+    """These coordinates for each place along `dim`, each after a comma; NaN is left empty."""
+    cells = np.full(runs.sizes[dim], "", dtype=object)
+    for name in coords:
+        cells += _pieces("," if np.isnan(x) else f",{x}" for x in runs[name].values.tolist())
+    return cells
+
+
 def _csv_blocks(runs: xr.Dataset) -> Iterator[str]:
     """Each distinct cell is formatted once, and rows are joined from those pieces."""
     extras = [name for name in INSTANCE_COLUMNS if name in runs.coords]
-    yield ",".join((*COLUMNS, *extras)) + "\n"
+    yield ",".join((*COLUMNS, *extras, "limit", "resolution", "cell")) + "\n"
     instances = _pieces(f"{_cell(name)}," for name in runs["instance"].values.tolist())
     algorithms = _pieces(f"{_cell(name)}," for name in runs["algorithm"].values.tolist())
     indices = _pieces(f"{run}," for run in runs["run"].values.tolist())
     unit, counted = _cell(runs["cost"].attrs["units"]), int(runs.attrs.get("counted", 0))
     statuses = _pieces(f",{status!s},{unit},{counted}" for status in Status)
-    ends = np.full(len(instances), "\n", dtype=object)
-    for name in reversed(extras):
-        values = np.broadcast_to(runs[name].values, ends.shape).tolist()
-        ends = _pieces(f",{value}" for value in values) + ends
+    squares = _number_cells(runs, extras, "instance")
+    limits = _number_cells(runs, ["limit", "resolution"], "algorithm")
+    cells = _pieces(f",{_cell(name)}\n" for name in runs["cell"].values.tolist())
 
     cost, status = runs["cost"].values.ravel(), runs["status"].values.ravel()
     for start in range(0, cost.size, _ROWS_AT_ONCE):
@@ -110,6 +117,8 @@ def _csv_blocks(runs: xr.Dataset) -> Iterator[str]:
             indices[run],
             _numbers(cost[rows]),
             statuses[status[rows]],
-            ends[instance],
+            squares[instance],
+            limits[algorithm],
+            cells[instance],
         )
         yield "".join(np.stack(columns, axis=1).ravel().tolist())

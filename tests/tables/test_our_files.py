@@ -41,6 +41,7 @@ def assert_round_trip(runs, path):
     [
         dataset(AWKWARD, AWKWARD),
         dataset(unit="backtracks", counted=0),
+        dataset(["x", "y"], ["a", "b"], limit=[5, np.nan], resolution=[0.25, 0], cell=["=c", "1"]),
         dataset(unit="=Conflicts", counted=0),
         dataset(["x", "y"], order=[5, 20], fill=[0.1, 1 / 3]),
         dataset(unit="s", counted=0, cost=[[[0.1, 1 / 3, 1e-300, 1.234, 2.0]]]),
@@ -73,6 +74,30 @@ def test_csv_is_plain_and_holds_no_formula(tmp_path):
     assert len(rows) == 5 * len(AWKWARD)
     assert rows[0][:5] == ["'=cmd", "'=cmd", "3", "0", "sat"]
     assert not any(cell.startswith(tuple("=+-@")) for row in rows for cell in row)
+
+
+def test_new_columns_follow_the_released_ones(tmp_path):
+    write_runs(dataset(order=[5], fill=[0.5], limit=[9]), tmp_path / "runs.csv")
+    assert (tmp_path / "runs.csv").read_text().splitlines()[:2] == [
+        "instance,algorithm,run,cost,status,unit,counted,order,fill,limit,resolution,cell",
+        "i,a,3,0,sat,backtracks,1,5,0.5,9.0,1.0,all",
+    ]
+
+
+@pytest.mark.parametrize("columns", [5, 7])
+def test_the_first_columns_are_enough(read, tmp_path, columns):
+    write_runs(dataset(), tmp_path / "runs.csv")
+    rows = [line.split(",")[:columns] for line in (tmp_path / "runs.csv").read_text().split()]
+    back = read("\n".join(map(",".join, rows)), unit="backtracks")
+    xr.testing.assert_identical(back.assign_attrs(parameters="{}"), dataset())
+
+
+def test_limit_and_resolution_follow_the_unit_and_a_lower_cutoff(tmp_path):
+    runs = dataset(unit="seconds", counted=0, cost=[[[1, 2, 3, 9, 5]]], limit=[9], resolution=[0.5])
+    write_runs(runs, tmp_path / "runs.csv")
+    for cutoff, limit in [(None, 9000), (4000, 4000), (10**6, 9000)]:
+        back = read_runs(tmp_path / "runs.csv", unit="ms", cutoff=cutoff)
+        assert (back["limit"].item(), back["resolution"].item()) == (limit, 500)
 
 
 def test_a_selection_is_written(tmp_path):

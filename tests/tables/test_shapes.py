@@ -1,10 +1,11 @@
 """Tables as people lay them out and save them."""
 
+import numpy as np
 import pytest
 import xarray as xr
 
 from qgpipe.errors import InputError
-from qgpipe.tables import records
+from qgpipe.tables import records, words
 from qgpipe.tables.reading import describe_runs, read_runs
 
 LONG = """instance,solver,seed,runtime,result
@@ -121,6 +122,26 @@ def test_numbers_and_units(read, text, options, costs, unit):
     assert runs.attrs["counted"] == (unit == "backtracks")
 
 
+LENGTHS = {
+    "ns nanos nanosecond nanoseconds": np.timedelta64(1, "ns"),
+    "us μs usec micros microsecond microseconds": np.timedelta64(1, "us"),
+    "ms msec msecs millis millisecond milliseconds": np.timedelta64(1, "ms"),
+    "s sec secs second seconds": np.timedelta64(1, "s"),
+    "m min mins minute minutes": np.timedelta64(1, "m"),
+    "h hr hrs hour hours": np.timedelta64(1, "h"),
+}
+
+
+@pytest.mark.parametrize("spellings", LENGTHS)
+def test_every_time_unit_has_its_true_length(read, spellings):
+    assert set(" ".join(LENGTHS).split()) == set(words.TIME_UNITS)
+    seconds = LENGTHS[spellings] / np.timedelta64(1, "s")
+    for unit in spellings.split():
+        for text in (f"time ({unit}) / 7", f"time / 7 {unit}"):
+            np.testing.assert_allclose(read(text, unit="s")["cost"], 7 * seconds)
+        np.testing.assert_allclose(read("time / 7 s", unit=unit)["cost"], 7 / seconds)
+
+
 def wide_with(name, cell):
     pairs = [(1.5, 9.25), (8.5, 2.5), (3.25, 7.5), (6.5, 4.75), (5.5, 5.25), (0.5, 12.5)]
     rows = [f"i{row},{a},{b},{cell(row, a, b)}" for row, (a, b) in enumerate(pairs)]
@@ -193,6 +214,13 @@ def test_what_is_left_out_is_said(read):
     said = describe_runs(read("My runs / file,size,a,b / x,9,3,4 / #y,9,1,1 / Total,9,3,4"))
     for note in ("line 1 ('My runs')", "did not use 'size'", "line 4", "totals", "no status"):
         assert note in said
+
+
+def test_a_python_caller_hears_of_dropped_rows(read, caplog):
+    read("file,a,b / x,3,4 / y,,5 / z,1,1 / Total,4,10", missing="drop")
+    assert {(each.name, each.levelname) for each in caplog.records} == {("qgpipe", "WARNING")}
+    assert "left out totals, averages or a virtual best (line 5)" in caplog.text
+    assert "1 run with no cost: left out (line 3)" in caplog.text
 
 
 def test_a_ragged_table_is_refused_before_it_is_padded(read):

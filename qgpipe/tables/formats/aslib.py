@@ -12,10 +12,33 @@ from qgpipe.errors import InputError
 from qgpipe.files import read_text
 from qgpipe.quantities import parse_number
 from qgpipe.tables.grid import Grid, read_rows
-from qgpipe.tables.options import TableOptions
+from qgpipe.tables.interpreting import interpret
+from qgpipe.tables.layout import stated_layout
+from qgpipe.tables.options import TableOptions, description_of
+from qgpipe.tables.records import Records
+from qgpipe.tables.source import Source
 
 _ATTRIBUTE = re.compile(r"""@attribute\s+(?:'(.*?)'|"(.*?)"|(\S+))""", re.IGNORECASE)
 _MAX_DESCRIPTION_BYTES = 10**7
+_COLUMNS = {
+    "instance": "instance_id",
+    "run": "repetition",
+    "algorithm": "algorithm",
+    "status": "runstatus",
+}
+
+
+def read(source: Source, options: TableOptions) -> Records | None:
+    description = description_of(source.path)
+    if description is None or not is_arff(source.text):
+        return None
+    options = _scenario_options(description, options)
+    grid = read_arff(source.text)
+    layout = stated_layout(grid, options, _COLUMNS)
+    for role in ("instance", "algorithm", "status"):
+        if not (layout.one(role) or getattr(options, f"{role}_column")):
+            raise InputError(f"it lacks ASlib's attribute {_COLUMNS[role]}; pass --{role}-column")
+    return interpret(grid, layout, options, source.name)
 
 
 def is_arff(text: str) -> bool:
@@ -39,7 +62,7 @@ def _as_list(value: Any) -> list[str]:
     return [str(entry).strip() for entry in values if str(entry).strip()]
 
 
-def scenario_options(path: Path, options: TableOptions) -> TableOptions:
+def _scenario_options(path: Path, options: TableOptions) -> TableOptions:
     """The options, completed by what the scenario's description says."""
     try:
         # Every value stays text, so that YAML does not reinterpret names.

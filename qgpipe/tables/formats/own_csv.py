@@ -1,0 +1,94 @@
+"""The CSV that `write_runs` writes, also after a spreadsheet or pandas has saved it again."""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from qgpipe.errors import InputError
+from qgpipe.status import Status
+from qgpipe.tables import words
+from qgpipe.tables.grid import Column, Grid
+from qgpipe.tables.interpreting import interpret, read_cells
+from qgpipe.tables.layout import NAMED_ROLES, Layout, stated_layout
+from qgpipe.tables.options import TableOptions
+from qgpipe.tables.records import Records
+from qgpipe.tables.source import Source
+from qgpipe.tables.units import UNNAMED_UNIT, normal_unit
+from qgpipe.tables.writing import COLUMNS, INSTANCE_COLUMNS, original_text
+
+_STATUSES = frozenset(map(str, Status))
+
+
+def read(source: Source, options: TableOptions) -> Records | None:
+    grid = source.table_with(COLUMNS)
+    if grid and (layout := layout_of(grid, options)) and _has_our_statuses(layout):
+        return records_of(grid, layout, options, source.name)
+    return None
+
+
+def layout_of(grid: Grid, options: TableOptions) -> Layout | None:
+    """The roles in a table that has at least our first five columns."""
+    present = {words.key(column.name) for column in grid.columns}
+    if not present.issuperset(NAMED_ROLES):
+        return None
+    names = [*NAMED_ROLES, "counted", *INSTANCE_COLUMNS]
+    if words.key(options.cost_column or "cost") == "cost":
+        names += ["unit", "limit", "resolution"] if "counted" in present else ["unit"]
+    if "counted" in present:
+        names.append("cell")
+    layout = stated_layout(grid, options, {name: name for name in names})
+    # The highest cutoff of an algorithm describes its runs, and must not censor them.
+    layout.roles["highest limit"] = layout.roles.pop("limit", [])
+    return layout
+
+
+def _has_our_statuses(layout: Layout) -> bool:
+    texts = [text for column in layout.roles["status"] for text in column.texts]
+    return _STATUSES.issuperset(map(words.key, texts))
+
+
+def records_of(grid: Grid, layout: Layout, options: TableOptions, name: str) -> Records:
+    records = interpret(grid, layout, options, name)
+    records.is_exact = _has_our_statuses(layout)
+    if records.unit == UNNAMED_UNIT and not layout.one("unit"):
+        records.notes.append("restarts in backtracks need --unit backtracks")
+    if counted := layout.one("counted"):
+        records.counted = not (records.value % 1 > 0).any() and _is_set(counted)
+        _add_instance_coords(records, layout)
+        _add_algorithm_coords(records, grid, layout, options)
+    return records
+
+
+def _is_set(counted: Column) -> bool:
+    flags = {text.casefold() in words.YES for text in counted.texts}
+    if len(flags) > 1:
+        raise InputError("column 'counted' mixes costs that count dead ends with others")
+    return flags.pop()
+
+
+def _add_instance_coords(records: Records, layout: Layout) -> None:
+    first_rows = np.unique(records.instance.codes, return_index=True)[1]
+    rows = dict(zip(records.instance.texts, first_rows, strict=True))
+    if cell := layout.one("cell"):
+        named = {name: original_text(cell[row]) for name, row in rows.items() if cell[row]}
+        records.coords["cell"] = named
+    for coord in INSTANCE_COLUMNS:
+        if column := layout.one(coord):
+            with suppress(ValueError):  # no result depends on them
+                values = {name: float(column[row].replace(",", ".")) for name, row in rows.items()}
+                records.coords[coord] = values
+
+
+def _add_algorithm_coords(
+    records: Records, grid: Grid, layout: Layout, options: TableOptions
+) -> None:
+    column = layout.one("unit")
+    units = (column[0] if column else records.unit, records.unit)
+    stored, wanted = (words.SECONDS_IN.get(normal_unit(unit), 1) for unit in units)
+    for coord, role in (("limit", "highest limit"), ("resolution", "resolution")):
+        if column := layout.one(role):
+            values = read_cells(grid, [column], options, {})[0][:, 0] * (stored / wanted)
+            largest = pd.Series(values).groupby(records.algorithm.codes).max().dropna()
+            names = records.algorithm.texts
+            records.coords[coord] = {names[code]: value for code, value in largest.items()}

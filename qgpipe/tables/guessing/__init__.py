@@ -1,0 +1,51 @@
+"""The heuristics for a table in no known format. A doubt that matters is a question."""
+
+import numpy as np
+
+from qgpipe.tables import words
+from qgpipe.tables.formats import own_csv
+from qgpipe.tables.formats.aslib import is_arff, read_arff
+from qgpipe.tables.grid import Column
+from qgpipe.tables.guessing.roles import find_layout
+from qgpipe.tables.guessing.separators import find_grid
+from qgpipe.tables.guessing.summaries import check_columns, check_last_row, without_summaries
+from qgpipe.tables.interpreting import interpret
+from qgpipe.tables.options import DECIMALS, TableOptions
+from qgpipe.tables.records import Records
+from qgpipe.tables.source import Source
+
+
+def guess_records(source: Source, options: TableOptions) -> Records:
+    text, decimal = source.text, DECIMALS.get(options.decimal or "")
+    grid = read_arff(text) if is_arff(text) else find_grid(text, decimal)
+    if layout := own_csv.layout_of(grid, options):  # abridged, or edited by hand
+        grid = without_summaries(grid, layout)
+        records = own_csv.records_of(grid, layout, options, source.name)
+    else:
+        layout = find_layout(grid, options)
+        grid = without_summaries(grid, layout)
+        records = interpret(grid, layout, options, source.name)
+        by_row = records.value.reshape(len(grid.lines), -1)
+        if layout.costs_inferred:
+            check_columns(layout.roles["cost"], by_row)
+        check_last_row(grid, by_row)
+    for role in ("instance", "algorithm"):
+        if layout.one(role) and not layout.one("counted"):
+            setattr(records, role, _without_slips(getattr(records, role), records.notes))
+    return records
+
+
+def _without_slips(column: Column, notes: list[str]) -> Column:
+    """Respell a name that differs from a commoner one only in letter case or a final stop."""
+    loose = Column.of("", [words.folded(text).rstrip(".") for text in column.texts])
+    if len(loose.texts) == len(column.texts):
+        return column
+    rows, texts = np.bincount(column.codes), list(column.texts)
+    commonest = {loose.codes[code]: code for code in np.argsort(rows, kind="stable")}
+    for code, group in enumerate(loose.codes):
+        usual = commonest[group]
+        if rows[code] < rows[usual]:
+            texts[code] = column.texts[usual]
+    if slips := [pair for pair in zip(column.texts, texts, strict=True) if pair[0] != pair[1]]:
+        notes.append("took {!r} for {!r}, and likewise any such name".format(*slips[0]))
+    return column.relabelled(texts)
