@@ -1,8 +1,14 @@
 """Reading text as people save it, and writing files whole or not at all."""
 
+import bz2
 import codecs
+import gzip
+import io
+import lzma
 import os
-from collections.abc import Iterator
+import re
+import zlib
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -16,6 +22,11 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_PACKERS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
+    rb"\x1f\x8b": lambda packed: gzip.GzipFile(fileobj=packed),
+    rb"BZh\d(1AY|\x17rE)": bz2.BZ2File,
+    rb"\xfd7zXZ": lzma.LZMAFile,
+}
 
 
 def _decode(data: bytes) -> str:
@@ -33,8 +44,7 @@ def _decode(data: bytes) -> str:
         return data.decode("cp1252", errors="replace")
 
 
-def read_text(path: StrPath, max_bytes: int) -> str:
-    """The file's text with "\\n" line ends, whatever its encoding and byte-order mark."""
+def read_bytes(path: StrPath, max_bytes: int) -> bytes:
     try:
         with Path(path).open("rb") as file:
             too_large = os.fstat(file.fileno()).st_size > max_bytes
@@ -42,7 +52,31 @@ def read_text(path: StrPath, max_bytes: int) -> str:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if too_large or len(data) > max_bytes:
-        raise InputError(f"{path} is larger than the limit of {max_bytes / 1e6:,.0f} MB")
+        raise _too_large(path, max_bytes)
+    return data
+
+
+def _too_large(what: StrPath, max_bytes: int) -> InputError:
+    return InputError(f"{what} is larger than the limit of {max_bytes / 1e6:,.0f} MB")
+
+
+def unpacked(data: bytes, path: StrPath, max_bytes: int) -> bytes:
+    """What gzip, bzip2 or xz has packed, never more than the limit; other data as it is."""
+    for mark, unpack in _PACKERS.items():
+        if re.match(mark, data):
+            try:
+                with unpack(io.BytesIO(data)) as file:
+                    data = file.read(max_bytes + 1)
+            except (OSError, EOFError, zlib.error, lzma.LZMAError):
+                raise InputError(f"cannot unpack {path}: it is damaged or cut short") from None
+            if len(data) > max_bytes:
+                raise _too_large(f"once unpacked, {path}", max_bytes)
+            break
+    return data
+
+
+def as_text(data: bytes, path: StrPath) -> str:
+    """The text with "\\n" line ends, whatever its encoding and byte-order mark."""
     try:
         text = _decode(data)
     except UnicodeDecodeError as error:
@@ -50,6 +84,10 @@ def read_text(path: StrPath, max_bytes: int) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: StrPath, max_bytes: int) -> str:
+    return as_text(read_bytes(path, max_bytes), path)
 
 
 @contextmanager

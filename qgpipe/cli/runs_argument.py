@@ -9,6 +9,7 @@ import typer
 
 from qgpipe.cli.common import note, source
 from qgpipe.plans.members import parse_members
+from qgpipe.status import Status
 from qgpipe.tables.options import HELP, TableOptions, flag
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 Runs = Annotated[
     list[Path],
-    typer.Argument(metavar="RUNS", help="Runs from `qgpipe sample`, a table or ASlib folder."),
+    typer.Argument(metavar="RUNS", help="Runs from `qgpipe sample`, tables or an ASlib folder."),
 ]
 
 
@@ -37,10 +38,12 @@ def read_chosen(paths: list[Path], algorithms: str | None, table: dict[str, Any]
     from qgpipe.datasets.runs import algorithm_names
     from qgpipe.tables.reading import describe_runs, read_quietly
 
-    (path,) = paths
-    runs = read_quietly(source(path), TableOptions(**table))
+    runs = read_quietly([source(path) for path in paths], TableOptions(**table))
     if algorithms is not None:
         members = parse_members(algorithms, algorithm_names(runs))
         runs = runs.sel(algorithm=list(dict.fromkeys(member.algorithm for member in members)))
+        runs = runs.isel(
+            instance=(runs["status"] != Status.ABSENT).any(["algorithm", "run"]).values
+        )
     note(describe_runs(runs))
     return runs

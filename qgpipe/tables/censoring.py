@@ -1,10 +1,13 @@
 """Which runs were cut off, and where, given their statuses and their limit."""
 
+from decimal import ROUND_UP, Context
+
 import numpy as np
+from numpy.typing import NDArray
 
 from qgpipe.limits import MAX_CUTOFF
 from qgpipe.status import FINISHED, Status
-from qgpipe.tables.records import Records
+from qgpipe.tables.records import WARNING, Records
 from qgpipe.tables.words import UNFINISHED, UNSTATED
 
 JITTER = 0.05  # how far from its limit a clock may record a stopped run
@@ -19,9 +22,46 @@ def clear_placeholders(records: Records) -> None:
         value < 0,
         lambda run: (
             f"the cost {value[run]:g} is negative; if it marks a run with no answer, "
-            f"pass --statuses='{value[run]:g}=cutoff' (or =crash)"
+            f"pass --statuses='{value[run]:.15g}=cutoff' (or =crash)"
         ),
     )
+
+
+def doubt_limit(records: Records) -> None:
+    """Warn if the runs seem to have been stopped well before their stated limit."""
+    limit = np.fmax.reduce(records.limit)
+    stopped = np.isin(records.verdict, (Status.CUTOFF, UNFINISHED))
+    stopped |= (records.verdict == UNSTATED) & (records.value >= limit)
+    ended, finished = records.value[stopped], records.finished_costs
+    finished = np.unique(finished[(finished > 0) & (finished < limit)])
+    is_confirmed = records.is_measured and (ended >= limit).any()
+    if records.is_exact or is_confirmed or np.isnan(limit) or not stopped.any():
+        return
+    are_alike = ended.size > 1 and ended.max() <= ended.min() * (1 + JITTER)
+    if are_alike and finished.max(initial=0) <= ended.max() < limit * (1 - JITTER):
+        found = f"every run with no answer had ended by {ended.max():.10g}"
+    elif not (ended < limit * (1 - JITTER)).all() and _end_abruptly(finished, limit):
+        found = f"no run finished past {_rounded_up(finished[-1]):g}"
+    else:
+        return
+    records.notes.append(
+        f"{WARNING}the limit is given as {limit:.10g}, but {found}; if runs were stopped "
+        "there, pass that as --cutoff"
+    )
+
+
+def _end_abruptly(costs: NDArray[np.float64], limit: float) -> bool:
+    """Whether the gap above these ascending costs is too wide for how densely they end."""
+    if costs.size < 2 or costs[-1] > 0.8 * limit:
+        return False
+    # Spread evenly in log cost, n - 1 runs all miss the gap with this chance.
+    tails = (costs[-2:], costs[-10:])
+    chances = [(np.log(x[-1] / x[0]) / np.log(limit / x[0])) ** (x.size - 1) for x in tails]
+    return min(chances) < 0.01
+
+
+def _rounded_up(cost: float) -> float:
+    return float(Context(prec=2, rounding=ROUND_UP).create_decimal(str(cost)))
 
 
 def settle(records: Records) -> None:
@@ -32,8 +72,8 @@ def settle(records: Records) -> None:
         (verdict == UNFINISHED) | ((verdict == Status.CUTOFF) & np.isnan(value)),
         lambda run: (
             "this run has no answer, and the table does not say at what limit runs were "
-            f"stopped{_longest_finished(records)}. Pass --cutoff, or --statuses WORD=crash if a "
-            "word marks runs that would never finish"
+            f"stopped{_longest_finished(records)}. Pass --cutoff, or --statuses WORD=crash if its "
+            "status or exit code marks runs that would never finish"
         ),
     )
     value[(verdict == Status.CRASH) & ~(value <= MAX_CUTOFF)] = 0
@@ -66,7 +106,7 @@ def _apply_limit(records: Records) -> None:
     records.note(is_cutoff & has_limit & ~at_limit, "cut off well below the cutoff: kept there")
 
     late = np.isin(verdict, FINISHED) & (value > limit)
-    records.note(late, "finished after the cutoff: taken as cut off")
+    records.note(late, "finished after the cutoff: taken as cut off", WARNING)
     reached = (verdict == UNSTATED) & (value >= limit)
     records.note(reached, "at or above the cutoff: taken as cut off")
     verdict[late | reached] = Status.CUTOFF

@@ -111,10 +111,12 @@ def read_costs(
     verdict = np.full(len(texts), words.UNSTATED, np.int8)
     seconds_in_unit = np.full(len(texts), np.nan)
     careful = ~np.isfinite(value)
+    by_value = {_float(word): meaning for word, meaning in meanings.items()}  # -1 is also -1.0
     if meanings:
         careful |= [text.casefold() in meanings for text in texts]
+        careful |= np.isin(value, list(by_value))
     for index in np.flatnonzero(careful).tolist():
-        meaning = meanings.get(texts[index].casefold())
+        meaning = meanings.get(texts[index].casefold(), by_value.get(value[index]))
         cell = _cell(texts[index], place, index) if meaning is None else _Cell({}, meaning)
         if cell.readings and decimal not in cell.readings:
             name = "point" if decimal == "." else "comma"

@@ -6,12 +6,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from sys import intern
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from qgpipe.errors import InputError
+from qgpipe.tables import words
 from qgpipe.tables.costs import is_number
 
 DELIMITERS = ("\t", ";", "|", ",")
@@ -19,7 +21,7 @@ _COMMENT_MARKS = ("#", "%", "//", "```")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """Row i holds `texts[codes[i]]`, so that each distinct cell is read once."""
 
@@ -32,6 +34,14 @@ class Column:
         codes, texts = pd.factorize(np.asarray(cells, dtype=object))
         return cls(name, texts.tolist(), codes)
 
+    @classmethod
+    def stacked(cls, columns: Sequence["Column"]) -> "Column":
+        """One below the other."""
+        every = cls.of("", [text for column in columns for text in column.texts])
+        starts = np.cumsum([0, *(len(column.texts) for column in columns)])
+        codes = [column.codes + start for column, start in zip(columns, starts, strict=False)]
+        return cls(columns[0].name, every.texts, every.codes[np.concatenate(codes)])
+
     def relabelled(self, texts: list[str]) -> "Column":
         """With other texts, of which equal ones merge."""
         if texts == self.texts:
@@ -42,6 +52,10 @@ class Column:
     def take(self, rows: NDArray | slice) -> "Column":
         codes, used = pd.factorize(self.codes[rows])
         return Column(self.name, [self.texts[code] for code in used.tolist()], codes)
+
+    def within(self, groups: NDArray[np.intp]) -> NDArray[np.intp]:
+        """These numbered groups of rows, split further by this column."""
+        return pd.factorize(groups * len(self.texts) + self.codes)[0]
 
     def first_row(self, code: int) -> int:
         return int(np.argmax(self.codes == code))
@@ -56,6 +70,26 @@ class Grid:
     lines: NDArray[np.int64]  # the line of the file on which each row stands
     delimiter: str | None
     notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> "Grid":
+        """From rows that each hold the number of a line and then its cells."""
+        if not rows:
+            raise InputError("there are no runs in it")
+        lines, *cells = zip(*rows, strict=True)
+        return cls(list(map(Column.of, header, cells)), np.array(lines), ",")
+
+    def column(self, name: str) -> Column | None:
+        """The first with this name, in any spelling."""
+        return next((c for c in self.columns if words.key(c.name) == words.key(name)), None)
+
+    def cells(self, name: str) -> NDArray[np.object_]:
+        column = self.column(name)
+        assert column is not None
+        return np.array(column.texts, object)[column.codes]
+
+    def place(self, column: Column, row: int) -> str:
+        return f"line {self.lines[row]}" + (f", column {column.name!r}" if column.name else "")
 
     def note_title(self, above: Mapping[int, str]) -> None:
         """Say that these lines, by their index, were skipped."""
@@ -136,7 +170,7 @@ def read_rows(
     try:
         for row in reader:
             if len(row) != width:
-                row = _fitted(row, width, line, delimiter)
+                row = fitted(row, width, line, delimiter)
             cells += map(intern, row)
             numbers.append(line)
             line = start + reader.line_num + 1
@@ -162,10 +196,10 @@ def _rows_equal(columns: list[Column], row: list[str]) -> NDArray[np.bool_]:
     return equal
 
 
-def _fitted(row: list[str], width: int, line: int, delimiter: str | None) -> list[str]:
+def fitted(row: list[str], width: int, line: int, delimiter: str | None) -> list[str]:
     if not "".join(row).strip():
         return [""] * width
-    if len(row) > width and not "".join(row[width:]).strip():
+    if len(row) >= width and not "".join(row[width:]).strip():
         return row[:width]
     if any("\n" in cell for cell in row):
         hint = "is a quote left open?"

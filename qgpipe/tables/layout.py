@@ -1,7 +1,11 @@
 """Which column is which, as far as the options or a known format say so."""
 
+import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
 
 from qgpipe.errors import InputError, unknown
 from qgpipe.tables import words
@@ -13,10 +17,12 @@ NAMED_ROLES = ("instance", "algorithm", "run", "cost", "status")
 
 @dataclass
 class Layout:
-    """The columns in each role. Several columns of costs make a wide table."""
+    """The columns in each role. Several columns of costs are algorithms, unless `across`."""
 
     roles: dict[str, list[Column]] = field(default_factory=dict)
     unused: list[Column] = field(default_factory=list)
+    across: dict[str, list[str]] = field(default_factory=dict)  # in a role, each cost's label
+    meanings: dict[str, int] = field(default_factory=dict)  # of a format's statuses, in lower case
     costs_inferred: bool = False  # the columns of costs are simply those with numbers
 
     def one(self, role: str) -> Column | None:
@@ -24,7 +30,14 @@ class Layout:
 
     def assign(self, role: str, columns: list[Column]) -> None:
         self.roles[role] = columns
-        self.unused = [other for other in self.unused if all(other is not c for c in columns)]
+        self.unused = [other for other in self.unused if other not in columns]
+
+    def groups(self, *roles: str) -> NDArray[np.intp]:
+        """A number for each row, shared by the rows that agree in these roles."""
+        groups = np.zeros(len(self.roles["cost"][0].codes), np.intp)
+        for column in (column for role in roles for column in self.roles.get(role, [])):
+            groups = column.within(groups)
+        return groups
 
     def named(self, names: frozenset[str] | set[str]) -> list[Column]:
         return [column for column in self.unused if words.column_key(column.name) in names]
@@ -60,7 +73,7 @@ def _chosen(grid: Grid, names: str, option: str) -> list[Column]:
         return exact or loose
 
     if not matching(names):
-        if words.key(names) == "none":
+        if words.key(names) == "none" or (words.key(names), option) == ("across", "run_column"):
             return []
         if words.key(names) == "row" and option == "instance_column":
             return [Column.of("row", [f"row {row + 1}" for row in range(len(grid.lines))])]
@@ -80,8 +93,16 @@ def _spellings(header: str) -> tuple[str, str]:
 
 
 def only(role: str, columns: list[Column]) -> list[Column]:
-    if columns[1:]:
-        remedy = f"{flag(role)}-column" if role in NAMED_ROLES else "--ignore-columns"
-        joined = " (A,B joins two)" if role in ("instance", "algorithm") else ""
-        raise InputError(f"which column holds the {role}: {listed(columns)}? Pass {remedy}{joined}")
-    return columns
+    if not columns[1:]:
+        return columns
+    remedy = f"{flag(role)}-column" if role in NAMED_ROLES else "--ignore-columns"
+    if role == "status":
+        remedy += f" {spelt(columns)} to count a failure in any, or only those that describe runs"
+    elif role in ("instance", "algorithm"):
+        remedy += " (A,B joins two)"
+    raise InputError(f"which column holds the {role}: {listed(columns)}? Pass {remedy}")
+
+
+def spelt(columns: list[Column]) -> str:
+    """The columns as the value of an option, ready for a shell."""
+    return shlex.quote(",".join(column.name for column in columns))

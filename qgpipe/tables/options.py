@@ -1,5 +1,9 @@
 """What a table of runs may leave unsaid. Imports nothing heavy."""
 
+import glob
+import os
+import re
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -18,6 +22,9 @@ MISSING = ("cutoff", "crash", "drop")
 DECIMALS = {"point": ".", "comma": ","}
 ASLIB_RUNS = "algorithm_runs.arff"
 ASLIB_DESCRIPTION = "description.txt"
+PACKED = (".gz", ".bz2", ".xz")
+
+Paths = StrPath | Iterable[StrPath]
 
 
 def _option(help: str) -> Any:
@@ -32,7 +39,7 @@ class TableOptions:
     unit: str | None = _option("The unit of the costs, such as seconds or backtracks.")
     instance_column: str | None = _option("The column that names the instance, or 'row' or 'none'.")
     algorithm_column: str | None = _option("The column that names the algorithm, or 'none'.")
-    run_column: str | None = _option("The column of seeds or run numbers, or 'none'.")
+    run_column: str | None = _option("The column of seeds or run numbers, 'across' or 'none'.")
     cost_column: str | None = _option("The column of costs; A,B,... for a column per algorithm.")
     status_column: str | None = _option("The column that says how a run ended, or 'none'.")
     ignore_columns: str | None = _option("Columns to leave out, as A,B,...")
@@ -63,6 +70,10 @@ class TableOptions:
             raise unknown("table option", name, HELP)
         return cls(**options)
 
+    @property
+    def runs_are_across(self) -> bool:
+        return (self.run_column or "").strip().lower() == "across"
+
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if value is not None}
 
@@ -86,16 +97,56 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def source_files(path: StrPath | list[str]) -> list[Path]:
-    """The files that reading `path` depends on: itself, or those of an ASlib scenario."""
-    given = Path(path[0] if isinstance(path, list) else path).expanduser()
-    if given.is_dir():
-        return [given / ASLIB_RUNS, given / ASLIB_DESCRIPTION]
-    description = description_of(given)
-    return [given, description] if description else [given]
+def table_files(paths: Paths) -> list[Path]:
+    """The tables that these files, folders and patterns stand for, each once."""
+    named = [paths] if isinstance(paths, str | os.PathLike) else paths
+    if not isinstance(named, Iterable):
+        raise InputError(f"expected the path of a table of runs, not {type(paths).__name__}")
+    found: dict[str, Path] = {}
+    for name in named:
+        for path in _matches(name):
+            table = _runs_of_scenario(path) if path.is_dir() else path
+            found.setdefault(os.path.realpath(table), table)
+    if not found:
+        raise InputError("name at least one table of runs")
+    return list(found.values())
+
+
+def _matches(name: object) -> list[Path]:
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"expected the path of a table of runs, not {type(name).__name__}")
+    path = os.path.expanduser(name)  # noqa: PTH111 (pathlib raises for an unknown user)
+    if os.path.lexists(path) or not re.search(r"[*?[]", path):
+        return [Path(path)]
+    matches = sorted(glob.glob(path, recursive=True))  # noqa: PTH207 (it may be absolute)
+    if not matches:
+        raise InputError(f"no file matches {name}")
+    return list(map(Path, matches))
+
+
+def _runs_of_scenario(folder: Path) -> Path:
+    for suffix in ("", *PACKED):
+        if (runs := folder / (ASLIB_RUNS + suffix)).is_file():
+            if not description_of(runs):
+                raise InputError(f"the ASlib scenario {folder} has no {ASLIB_DESCRIPTION}")
+            return runs
+    raise InputError(
+        f"{folder} is a folder, but no ASlib scenario: it has no {ASLIB_RUNS}. For the tables "
+        f"in it, give a pattern such as {folder / '*.csv'}"
+    )
+
+
+def unpacked_name(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() in PACKED else path
 
 
 def description_of(table: Path) -> Path | None:
     """The description beside the runs of an ASlib scenario."""
     description = table.parent / ASLIB_DESCRIPTION
-    return description if table.suffix.lower() == ".arff" and description.is_file() else None
+    is_arff = unpacked_name(table).suffix.lower() == ".arff"
+    return description if is_arff and description.is_file() else None
+
+
+def source_files(paths: Paths) -> list[Path]:
+    """Every file that reading these depends on."""
+    return [file for table in table_files(paths) for file in (table, description_of(table)) if file]

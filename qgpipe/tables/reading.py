@@ -2,34 +2,49 @@
 
 import json
 import logging
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from qgpipe.datasets.runs import contradictions
 from qgpipe.errors import InputError
-from qgpipe.files import StrPath
 from qgpipe.status import Status
-from qgpipe.tables.censoring import clear_placeholders, settle
+from qgpipe.tables.censoring import clear_placeholders, doubt_limit, settle
 from qgpipe.tables.formats import FORMATS
+from qgpipe.tables.frames import frame_grid
 from qgpipe.tables.guessing import guess_records
 from qgpipe.tables.guessing.timeouts import find_timeouts
+from qgpipe.tables.joining import as_records, join, short_names
 from qgpipe.tables.options import (
-    ASLIB_RUNS,
+    MAX_TABLE_RUNS,
+    Paths,
     TableOptions,
-    source_files,
+    description_of,
+    table_files,
 )
-from qgpipe.tables.records import Records, check_duplicates, check_size, fill_missing, to_dataset
+from qgpipe.tables.records import (
+    WARNING,
+    Records,
+    check_duplicates,
+    check_size,
+    fill_missing,
+    to_dataset,
+)
 from qgpipe.tables.source import Source
+from qgpipe.tables.units import normal_unit
+from qgpipe.tables.words import SECONDS_IN
 from qgpipe.wording import plural, printable
 
 
 def read_runs(
-    path: StrPath,
+    path: Paths | pd.DataFrame,
     *,
     cutoff: float | None = None,
     unit: str | None = None,
@@ -43,7 +58,7 @@ def read_runs(
     missing: str | None = None,
     decimal: str | None = None,
 ) -> xr.Dataset:
-    """Read a runs dataset from our own files, another tool's table or an ASlib folder.
+    """Read a runs dataset from our own files, other tools' tables or a pandas DataFrame.
 
     What was assumed, changed or left out goes to the "qgpipe" logger as a warning. A doubt that
     would change a number raises an InputError, which names the option that settles it.
@@ -51,7 +66,7 @@ def read_runs(
     Parameters
     ----------
     path
-        The file or folder.
+        A file, an ASlib folder, a pattern such as "runs/*.csv", a list of those, or a DataFrame.
     cutoff
         The limit at which runs were stopped. A lower one censors them again.
     unit
@@ -75,26 +90,33 @@ def read_runs(
     """
     options = {name: value for name, value in locals().items() if name != "path"}
     runs = read_quietly(path, TableOptions(**options))
-    for note in [*notes_on(runs), *contradictions(runs)]:
-        logging.getLogger("qgpipe").warning("note: %s: %s", path, printable(note))
+    where = f"{path}: " if isinstance(path, str | os.PathLike) else ""
+    for note in _notes_and_warnings(runs):
+        label = WARNING if note.startswith(WARNING) else "note: "
+        logging.getLogger("qgpipe").warning(printable(label + where + note.removeprefix(WARNING)))
     return runs
 
 
-def read_quietly(path: StrPath, settings: TableOptions) -> xr.Dataset:
+def read_quietly(paths: Paths | pd.DataFrame, settings: TableOptions) -> xr.Dataset:
     """For callers that show `describe_runs`, which holds the notes."""
-    table, *description = source_files(path)
-    if Path(path).is_dir() and not table.exists():
-        raise InputError(f"{path} is a folder, but no ASlib scenario: it has no {ASLIB_RUNS}")
-    if description and not description[0].is_file():
-        raise InputError(f"cannot read {description[0]}: no such file")
-    with _naming(table):
-        runs = _read_one(Source(table, table.stem), settings)
-        if isinstance(runs, Records):
-            parameters = {"source": Path(path).name, **settings.given()}
-            runs = to_dataset(_settled(runs, settings), parameters)
+    sources = _sources(paths)
+    if sources[1:]:
+        runs = _dataset(_read_several(sources, settings), sources, settings)
+    else:
+        with _naming(sources[0].path):
+            found = _read_one(sources[0], settings)
+            runs = _dataset(found, sources, settings) if isinstance(found, Records) else found
     if settings.cutoff and settings.cutoff % 1 and runs.attrs.get("counted"):
         raise InputError(f"--cutoff must be a whole number of backtracks, not {settings.cutoff:g}")
     return runs
+
+
+def _sources(paths: Paths | pd.DataFrame) -> list[Source]:
+    if isinstance(paths, pd.DataFrame):
+        return [Source(Path("DataFrame"), "table", frame=frame_grid(paths))]
+    files = table_files(paths)
+    names = short_names(files)
+    return [Source(file, name, not files[1:]) for file, name in zip(files, names, strict=True)]
 
 
 @contextmanager
@@ -112,24 +134,42 @@ def _read_one(source: Source, options: TableOptions) -> Records | xr.Dataset:
     for read in FORMATS:
         if (runs := read(source, options)) is not None:
             return runs
-    if re.match(r'[\s\[]*\{\s*"', source.text):
-        raise InputError("it is JSON; save the runs as CSV, with a row for each")
     return guess_records(source, options)
 
 
-def _settled(records: Records, options: TableOptions) -> Records:
+def _read_several(sources: list[Source], options: TableOptions) -> Records:
+    parts, size = {}, 0
+    for source in sources:
+        with _naming(source.path):
+            # A copy, which takes the file's text with it when it goes.
+            runs = _read_one(replace(source), options)
+        part = runs if isinstance(runs, Records) else as_records(runs, options.cutoff)
+        parts[str(source.path)], size = part, size + len(part.line)
+        if size > MAX_TABLE_RUNS:
+            raise InputError(f"the files have more than the limit of {MAX_TABLE_RUNS:,} runs")
+    units = {normal_unit(part.unit) for part in parts.values()}
+    if len(units) > 1 and units <= SECONDS_IN.keys() and not options.unit:
+        return _read_several(sources, replace(options, unit="seconds"))
+    return join(parts, options)
+
+
+def _dataset(records: Records, sources: list[Source], options: TableOptions) -> xr.Dataset:
     check_size(records)
     check_duplicates(records, options)
     records = fill_missing(records, options.missing)
     clear_placeholders(records)
+    doubt_limit(records)
     if not records.states_timeouts:
         find_timeouts(records)
     settle(records)
-    return records
+    # A scenario goes by the name of its folder.
+    files = [s.path.absolute().parent if description_of(s.path) else s.path for s in sources]
+    return to_dataset(records, {"source": ", ".join(x.name for x in files), **options.given()})
 
 
-def notes_on(runs: xr.Dataset) -> list[str]:
-    return json.loads(runs.attrs.get("parameters", "{}")).get("notes", [])
+def _notes_and_warnings(runs: xr.Dataset) -> list[str]:
+    notes = json.loads(runs.attrs.get("parameters", "{}")).get("notes", [])
+    return [*notes, *(WARNING + warning for warning in contradictions(runs))]
 
 
 def describe_runs(runs: xr.Dataset) -> str:
@@ -147,8 +187,7 @@ def describe_runs(runs: xr.Dataset) -> str:
         f"{limits.size:,} censored"
         + (f" (cut off at {_span(limits)})" if limits.size else "")
         + f", {np.count_nonzero(status == Status.CRASH):,} crashed",
-        *notes_on(runs),
-        *(f"warning: {warning}" for warning in contradictions(runs)),
+        *_notes_and_warnings(runs),
     ]
     return "\n  ".join(map(printable, lines))
 

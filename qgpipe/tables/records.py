@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -15,6 +16,10 @@ from qgpipe.tables.grid import Column
 from qgpipe.tables.options import MAX_PADDED_RUNS, TableOptions
 from qgpipe.tables.words import MISSING, UNSTATED
 from qgpipe.wording import plural
+
+WARNING = "warning: "  # before a note on something that may well be wrong
+LABELS = ("instance", "algorithm", "run", "file")
+ARRAYS = ("line", "value", "verdict", "limit")
 
 
 @dataclass
@@ -31,28 +36,39 @@ class Records:
     unit: str
     counted: bool = False
     is_exact: bool = False  # in our own terms, where a run cut off at C records C
+    is_measured: bool = False  # a tool's clock gave each cost, so that none is a penalty
+    may_lack_pairs: bool = False  # an algorithm need not have been entered for every instance
+    file: Column | None = None  # where the runs come from several
     penalty: int | None = None  # the k of a column called PARk
     # For each coordinate that the table states, its value by the instance's or algorithm's name.
     coords: dict[str, dict[str, Any]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     def take(self, runs: NDArray) -> "Records":
-        columns = {"instance": self.instance, "algorithm": self.algorithm, "run": self.run}
+        columns = {name: getattr(self, name) for name in LABELS}
         taken = {name: column and column.take(runs) for name, column in columns.items()}
-        arrays = {name: getattr(self, name)[runs] for name in ("line", "value", "verdict", "limit")}
-        return replace(self, **taken, **arrays)  # type: ignore[arg-type]
+        arrays = {name: getattr(self, name)[runs] for name in ARRAYS}
+        return replace(self, **taken, **arrays)
 
     def refuse(self, runs: NDArray[np.bool_], why: Callable[[int], str]) -> None:
         """Stop at the first of these runs, if there is one."""
         if runs.any():
             run = int(runs.argmax())
-            raise InputError(f"line {self.line[run]}: {why(run)}")
+            raise InputError(f"{self.place(run)}: {why(run)}")
 
-    def note(self, runs: NDArray[np.bool_], what: str) -> None:
+    def note(self, runs: NDArray[np.bool_], what: str, label: str = "") -> None:
         """Say what was done with these runs, if there are any."""
         if runs.any():
-            first = f"{'first on ' if runs.sum() > 1 else ''}line {self.line[runs.argmax()]}"
-            self.notes.append(f"{plural(runs.sum(), 'run')} {what} ({first})")
+            first = f"{'first on ' if runs.sum() > 1 else ''}{self.place(int(runs.argmax()))}"
+            self.notes.append(f"{label}{plural(runs.sum(), 'run')} {what} ({first})")
+
+    def place(self, run: int) -> str:
+        return f"line {self.line[run]}" + (f" of {self.file[run]}" if self.file else "")
+
+    def by_algorithm(self, values: NDArray[np.float64], how: str) -> dict[str, float]:
+        """The "min" or "max" of each algorithm's values, where it has any."""
+        found = pd.Series(values).groupby(self.algorithm.codes).agg(how).dropna()
+        return {self.algorithm.texts[code]: value for code, value in found.items()}
 
     def pair(self, run: int) -> str:
         instance = f" on {self.instance[run]!r}" if self.instance.name else ""
@@ -99,9 +115,10 @@ def check_duplicates(records: Records, options: TableOptions) -> None:
     records.refuse(
         first[which] != np.arange(len(identity)),
         lambda run: (
-            f"a duplicate of line {records.line[first[which[run]]]}, "
+            f"a duplicate of {records.place(first[which[run]])}, "
             f"{f'run {records.run[run]}' if records.run else 'the run'} of {records.pair(run)}; "
-            f"{remedy}, or pass --run-column none if every row is a run of its own"
+            f"{remedy}. If they differ in instance or algorithm, name all the columns of that, as "
+            "in --instance-column A,B; only if they are repeated runs, pass --run-column none"
         ),
     )
 
@@ -119,6 +136,14 @@ def fill_missing(records: Records, missing: str | None) -> Records:
     present = np.zeros(shape, bool)
     present.ravel()[records.pairs[~empty] if missing == "drop" else records.pairs] = True
     lacking = np.isin(records.instance.codes, np.nonzero(~present)[0])
+    if missing is None and records.may_lack_pairs and lacking.any():
+        drop = "" if lacking.all() else ", or --missing drop to leave out such instances"
+        records.notes.append(
+            f"{WARNING}the table lacks {plural((~present).sum(), 'pair')} of instance and "
+            "algorithm. For advice, choose --algorithms that ran on the same instances, or pass "
+            f"--missing crash to count those as failures{drop}"
+        )
+        return records
     if missing is None:
         records.refuse(
             lacking,

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from qgpipe.datasets.runs import _recorded_step as recorded_step
 from qgpipe.errors import InputError
 from qgpipe.tables import words
 from qgpipe.tables.grid import Grid
@@ -45,8 +46,8 @@ def in_one_unit(
     layout: Layout,
     wanted: str | None,
     notes: list[str],
-) -> str:
-    """Convert `value`, by row and column, in place, and return its unit."""
+) -> tuple[str, NDArray[np.float64] | None]:
+    """Convert `value` in place. Return its unit and, if any changed, the step of each cost."""
     columns, stated = layout.roles["cost"], _stated_units(grid, layout)
     named = set(filter(None, stated))
     has_times = not np.isnan(seconds_in_unit).all()
@@ -61,16 +62,18 @@ def in_one_unit(
         unit = "seconds" if name in words.TIMES or "time" in name else UNNAMED_UNIT
         taken = ", so seconds are assumed" if unit == "seconds" else ""
         notes.append(f"the table states no unit{taken}; --unit names it")
-        return unit
+        return unit, None
 
     for column, own in zip(columns, stated, strict=True):
+        if {own, unit} <= words.COUNTS and not layout.one("unit"):
+            continue  # one solver's iterations are another's flips
         if own and normal_unit(own) != normal_unit(unit) and {own, unit} - words.SECONDS_IN.keys():
             raise InputError(f"column {column.name!r} is in {own}, which cannot become {unit}")
     if unit not in words.SECONDS_IN:
         if has_times:
             row = np.isfinite(seconds_in_unit).any(axis=1).argmax()
             raise InputError(f"line {grid.lines[row]}: a time cannot become a cost in {unit}")
-        return unit
+        return unit, None
 
     by_header = np.array([words.SECONDS_IN.get(own or "", np.nan) for own in stated])
     scale = np.where(np.isnan(seconds_in_unit), by_header, seconds_in_unit)
@@ -82,9 +85,19 @@ def in_one_unit(
             "pass --unit to say what it is in"
         )
     converted = ~np.isnan(scale) & (scale != words.SECONDS_IN[unit])
-    if converted.any():
-        # Rounding keeps 300 ms at exactly 0.3 s.
-        exact = value[converted] * scale[converted] / words.SECONDS_IN[unit]
-        value[converted] = [float(f"{cost:.15g}") for cost in exact.tolist()]
-        notes.append(f"converted {converted.sum():,} costs to {unit}")
-    return unit
+    if not converted.any():
+        return unit, None
+    steps = np.full(value.shape, np.nan)
+    scale[np.isnan(scale)] = words.SECONDS_IN[unit]
+    for seconds in np.unique(scale):
+        alike = (scale == seconds) & ~np.isnan(value)
+        steps[alike] = rounded(recorded_step(value[alike]) * seconds / words.SECONDS_IN[unit])
+    exact = value[converted] * scale[converted] / words.SECONDS_IN[unit]
+    value[converted] = list(map(rounded, exact.tolist()))
+    notes.append(f"converted {converted.sum():,} costs to {unit}")
+    return unit, steps
+
+
+def rounded(converted: float) -> float:
+    """Keeps 300 ms at exactly 0.3 s."""
+    return float(f"{converted:.15g}")

@@ -82,13 +82,29 @@ FEATURES = _words(
     "variables clauses nclauses numclauses constraints vertices edges ratio density year memory "
     "mem rank optimum objective user sys system"
 )
-INSTANCE_FILES = (".cnf", ".wcnf", ".opb", ".smt2", ".mps", ".tsp", ".dzn", ".pls", ".xz", ".gz")
-VIRTUAL = _words("vbs virtualbest virtualbestsolver oracle")
-TOTALS = _words(
-    "total totals subtotal grandtotal average avg mean median geomean stdev stddev par2 par10"
+INSTANCE_FILES = tuple(
+    f".{suffix}" for suffix in _words("cnf wcnf qdimacs opb smt2 mps lp tsp dzn fzn pls xz gz bz2")
 )
-# These are also plausible names of instances, so they count only at the foot of a table.
-FOOT_TOTALS = TOTALS | _words("sum min max minimum maximum best count solved timeouts std overall")
+VIRTUAL = _words("vbs virtualbest virtualbestsolver")
+# The labels of rows of totals, each with the statistics that it may hold.
+TOTALS = {
+    label: statistics.split()
+    for labels, statistics in {
+        "total totals subtotal grandtotal overall par2 par10": "sum mean count",
+        "sum": "sum",
+        "average avg mean": "mean",
+        "median": "median",
+        "geomean": "geomean",
+        "std stdev stddev": "std",
+        "min minimum oracle": "min",
+        "max maximum": "max",
+        "best": "min count",
+        "count solved timeouts": "count",
+    }.items()
+    for label in labels.split()
+}
+# These are also usual names of instances, so they count only at the foot of a table.
+FOOT_ONLY = _words("sum min max minimum maximum best count solved timeouts std overall oracle")
 
 SECONDS_IN = {
     "nanoseconds": 1e-9,

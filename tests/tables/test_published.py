@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from qgpipe.errors import InputError
@@ -68,3 +69,31 @@ def test_mkplot(shared):
     runs, times = read_runs(path, cutoff=1000), np.loadtxt(path, skiprows=1, usecols=(1, 2))
     np.testing.assert_array_equal(runs["cost"][..., 0], times)
     np.testing.assert_array_equal(runs["status"][..., 0] == Status.CUTOFF, times == 1000)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "shape", "ends"),
+    [
+        ("tools/benchexec-one.csv", {}, (46, 1, 1), (22, 24, 0)),
+        ("tools/benchexec-two.csv", {}, (5, 2, 1), (8, 0, 1)),
+        ("tools/sparkle.csv", {}, (5, 5, 1), (25, 0, 0)),
+        ("tools/starexec.csv", {}, (65, 21, 1), (175, 42, 55)),
+        ("tools/energy-solvers.csv", {"instance_column": "Benchmark,Size"}, (8, 4, 1), (19, 13, 0)),
+    ],
+)
+def test_tools_files(shared, name, options, shape, ends):
+    status = read_runs(shared / "data/runs" / name, **options)["status"].values
+    kinds = (FINISHED, Status.CUTOFF, Status.CRASH)
+    assert (status.shape, tuple(np.isin(status, kind).sum() for kind in kinds)) == (shape, ends)
+
+
+def test_a_file_for_each_local_search(shared):
+    folder = shared / "data/runs/local-search"
+    runs = read_runs(folder / "*.csv")
+    assert (runs["cost"].shape, runs["limit"].values.tolist()) == ((100, 2, 1000), [500, 500])
+    for name in ("gsat", "probsat"):
+        own = runs.sel(algorithm=name)
+        for instance, rows in pd.read_csv(folder / f"{name}.csv").groupby("instance"):
+            pair = own.sel(instance=instance)
+            np.testing.assert_array_equal(pair["cost"], rows.iloc[:, 1])
+            np.testing.assert_array_equal(pair["status"].values == Status.CUTOFF, ~rows["success"])

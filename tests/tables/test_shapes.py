@@ -242,26 +242,13 @@ def test_files_that_are_no_table(tmp_path):
 def test_user_and_system_times_are_no_algorithms(read):
     runs = read("instance,real,user,sys / x,1.5,1.25,0.1 / y,2.5,2.25,0.2")
     assert runs["cost"].values.ravel().tolist() == [1.5, 2.5]
-    with pytest.raises(InputError, match="--cost-column"):
+    with pytest.raises(InputError, match="only summaries.*--export-json"):
         read("command,mean,stddev,median,user,system,min,max / a,1.2,0.1,1.2,1.1,0.1,1.0,1.4")
-
-
-@pytest.mark.parametrize(
-    "text", ['[{"time": 1}]', '{"time": 1} / {"time": 2}', '[ /  { /  "a": 1}]']
-)
-def test_json_is_called_json(read, text):
-    with pytest.raises(InputError, match="it is JSON"):
-        read(text)
 
 
 def test_an_index_without_a_name_is_noted(read):
     runs = read(",instance,solver,time / 0,x,a,1.5 / 1,x,b,2.5")
     assert "did not use 1 unnamed column" in describe_runs(runs)
-
-
-def test_a_transposed_table_gets_a_question(read):
-    with pytest.raises(InputError, match="look like instances"):
-        read("name,x.cnf,y.cnf / kissat,1.5,2 / cadical,2,1")
 
 
 def test_answers_that_contradict_each_other_are_named(read):

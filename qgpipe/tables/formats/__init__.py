@@ -4,13 +4,29 @@ from collections.abc import Callable
 
 import xarray as xr
 
-from qgpipe.tables.formats import aslib, netcdf, own_csv
+from qgpipe.tables.formats import (
+    aslib,
+    benchexec,
+    esa,
+    hyperfine,
+    joblog,
+    netcdf,
+    own_csv,
+    sparkle,
+    starexec,
+)
 from qgpipe.tables.options import TableOptions
 from qgpipe.tables.records import Records
 from qgpipe.tables.source import Source
 
 FORMATS: tuple[Callable[[Source, TableOptions], Records | xr.Dataset | None], ...] = (
     netcdf.read,
+    hyperfine.read,
     own_csv.read,
     aslib.read,
+    benchexec.read,
+    starexec.read,
+    sparkle.read,
+    joblog.read,
+    esa.read,
 )

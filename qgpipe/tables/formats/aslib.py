@@ -11,11 +11,12 @@ import yaml
 from qgpipe.errors import InputError
 from qgpipe.files import read_text
 from qgpipe.quantities import parse_number
+from qgpipe.status import Status
 from qgpipe.tables.grid import Grid, read_rows
 from qgpipe.tables.interpreting import interpret
 from qgpipe.tables.layout import stated_layout
 from qgpipe.tables.options import TableOptions, description_of
-from qgpipe.tables.records import Records
+from qgpipe.tables.records import WARNING, Records
 from qgpipe.tables.source import Source
 
 _ATTRIBUTE = re.compile(r"""@attribute\s+(?:'(.*?)'|"(.*?)"|(\S+))""", re.IGNORECASE)
@@ -29,16 +30,34 @@ _COLUMNS = {
 
 
 def read(source: Source, options: TableOptions) -> Records | None:
-    description = description_of(source.path)
-    if description is None or not is_arff(source.text):
+    path = description_of(source.path)
+    if path is None or not is_arff(source.text):
         return None
-    options = _scenario_options(description, options)
+    description = _description(path)
+    measure = _runtime_measure(path, description, options.cost_column)
+    stated = _cutoff(description)
+    # Nothing is known past the scenario's own limit.
+    cutoff = min((x for x in (stated, options.cutoff) if x is not None), default=None)
+    options = replace(options, cutoff=cutoff, cost_column=measure, unit=options.unit or "seconds")
     grid = read_arff(source.text)
     layout = stated_layout(grid, options, _COLUMNS)
     for role in ("instance", "algorithm", "status"):
         if not (layout.one(role) or getattr(options, f"{role}_column")):
             raise InputError(f"it lacks ASlib's attribute {_COLUMNS[role]}; pass --{role}-column")
-    return interpret(grid, layout, options, source.name)
+    layout.meanings = {"other": Status.CRASH, "not_applicable": Status.CRASH}
+    records = interpret(grid, layout, options, source)
+    if _as_list(description.get("performance_type"))[0].lower() != "runtime":
+        _stop_at_limit(records, stated)
+    return records
+
+
+def _stop_at_limit(records: Records, limit: float | None) -> None:
+    """Where the first measure is a quality, `ok` is also a run that used up its time on it."""
+    records.notes.append(f"{WARNING}the scenario's first measure is a quality, which is not used")
+    if limit:
+        stopped = (records.verdict == Status.SOLVED) & (records.value >= 0.99 * limit)
+        records.note(stopped, "with the status ok ended at the limit: taken as cut off")
+        records.verdict[stopped] = Status.CUTOFF
 
 
 def is_arff(text: str) -> bool:
@@ -62,8 +81,7 @@ def _as_list(value: Any) -> list[str]:
     return [str(entry).strip() for entry in values if str(entry).strip()]
 
 
-def _scenario_options(path: Path, options: TableOptions) -> TableOptions:
-    """The options, completed by what the scenario's description says."""
+def _description(path: Path) -> dict[str, Any]:
     try:
         # Every value stays text, so that YAML does not reinterpret names.
         description = yaml.load(read_text(path, _MAX_DESCRIPTION_BYTES), yaml.BaseLoader)
@@ -71,20 +89,14 @@ def _scenario_options(path: Path, options: TableOptions) -> TableOptions:
         raise InputError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
     if not isinstance(description, dict):
         raise InputError(f"{path} does not describe an ASlib scenario")
-    description = {name.lower(): value for name, value in description.items()}
-    measure = _runtime_measure(path, description, options.cost_column)
-    cutoff = options.cutoff
+    return {name.lower(): value for name, value in description.items()}
+
+
+def _cutoff(description: dict[str, Any]) -> float | None:
     with suppress(InputError):  # an unknown limit is written "?"
         if (stated := parse_number(description.get("algorithm_cutoff_time"))) > 0:
-            # Nothing is known past the scenario's own limit.
-            cutoff = stated if cutoff is None else min(stated, cutoff)
-    return replace(
-        options,
-        cutoff=cutoff,
-        cost_column=measure,
-        unit=options.unit or "seconds",
-        statuses=",".join(filter(None, ["other=crash,not_applicable=crash", options.statuses])),
-    )
+            return stated
+    return None
 
 
 def _runtime_measure(path: Path, description: dict[str, Any], wanted: str | None) -> str:

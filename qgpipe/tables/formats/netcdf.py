@@ -20,7 +20,7 @@ def read(source: Source, options: TableOptions) -> xr.Dataset | None:
     if not (source.start.startswith(_MARKS) or path.suffix.lower() == ".nc"):
         return None
     runs = load(path, RUNS)
-    for name in options.given().keys() - {"cutoff", "unit"}:
+    for name in options.given().keys() - {"cutoff", "unit"} if source.is_alone else ():
         raise InputError(f"{flag(name)} is for tables of text, and {path} is a NetCDF file")
     unit, cutoff = runs["cost"].attrs["units"], options.cutoff
     if normal_unit(options.unit or unit) != normal_unit(unit):

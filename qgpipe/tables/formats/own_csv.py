@@ -3,7 +3,6 @@
 from contextlib import suppress
 
 import numpy as np
-import pandas as pd
 
 from qgpipe.errors import InputError
 from qgpipe.status import Status
@@ -23,7 +22,7 @@ _STATUSES = frozenset(map(str, Status))
 def read(source: Source, options: TableOptions) -> Records | None:
     grid = source.table_with(COLUMNS)
     if grid and (layout := layout_of(grid, options)) and _has_our_statuses(layout):
-        return records_of(grid, layout, options, source.name)
+        return records_of(grid, layout, options, source)
     return None
 
 
@@ -48,8 +47,8 @@ def _has_our_statuses(layout: Layout) -> bool:
     return _STATUSES.issuperset(map(words.key, texts))
 
 
-def records_of(grid: Grid, layout: Layout, options: TableOptions, name: str) -> Records:
-    records = interpret(grid, layout, options, name)
+def records_of(grid: Grid, layout: Layout, options: TableOptions, source: Source) -> Records:
+    records = interpret(grid, layout, options, source)
     records.is_exact = _has_our_statuses(layout)
     if records.unit == UNNAMED_UNIT and not layout.one("unit"):
         records.notes.append("restarts in backtracks need --unit backtracks")
@@ -89,6 +88,4 @@ def _add_algorithm_coords(
     for coord, role in (("limit", "highest limit"), ("resolution", "resolution")):
         if column := layout.one(role):
             values = read_cells(grid, [column], options, {})[0][:, 0] * (stored / wanted)
-            largest = pd.Series(values).groupby(records.algorithm.codes).max().dropna()
-            names = records.algorithm.texts
-            records.coords[coord] = {names[code]: value for code, value in largest.items()}
+            records.coords[coord] = records.by_algorithm(values, "max")

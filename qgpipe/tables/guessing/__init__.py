@@ -8,7 +8,9 @@ from qgpipe.tables.formats.aslib import is_arff, read_arff
 from qgpipe.tables.grid import Column
 from qgpipe.tables.guessing.roles import find_layout
 from qgpipe.tables.guessing.separators import find_grid
-from qgpipe.tables.guessing.summaries import check_columns, check_last_row, without_summaries
+from qgpipe.tables.guessing.status_columns import check_unused
+from qgpipe.tables.guessing.summaries import check_columns, check_last_row
+from qgpipe.tables.guessing.totals import without_summaries
 from qgpipe.tables.interpreting import interpret
 from qgpipe.tables.options import DECIMALS, TableOptions
 from qgpipe.tables.records import Records
@@ -17,18 +19,20 @@ from qgpipe.tables.source import Source
 
 def guess_records(source: Source, options: TableOptions) -> Records:
     text, decimal = source.text, DECIMALS.get(options.decimal or "")
-    grid = read_arff(text) if is_arff(text) else find_grid(text, decimal)
+    grid = source.named_cells or (read_arff(text) if is_arff(text) else find_grid(text, decimal))
     if layout := own_csv.layout_of(grid, options):  # abridged, or edited by hand
-        grid = without_summaries(grid, layout)
-        records = own_csv.records_of(grid, layout, options, source.name)
+        grid = without_summaries(grid, layout, options)
+        records = own_csv.records_of(grid, layout, options, source)
     else:
         layout = find_layout(grid, options)
-        grid = without_summaries(grid, layout)
-        records = interpret(grid, layout, options, source.name)
+        grid = without_summaries(grid, layout, options)
+        records = interpret(grid, layout, options, source)
         by_row = records.value.reshape(len(grid.lines), -1)
         if layout.costs_inferred:
             check_columns(layout.roles["cost"], by_row)
         check_last_row(grid, by_row)
+    if words.key(options.status_column or "") != "none":
+        check_unused(records, layout, source.is_alone)
     for role in ("instance", "algorithm"):
         if layout.one(role) and not layout.one("counted"):
             setattr(records, role, _without_slips(getattr(records, role), records.notes))

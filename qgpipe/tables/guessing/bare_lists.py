@@ -21,7 +21,9 @@ def read_list(lines: list[str], sample: dict[int, str], decimal: str | None) -> 
 
     above = lines_above(sample, start)
     heading = cells[max(above)] if above else ""
-    is_named = words.column_key(heading) in words.COLUMN_NAMES
+    # "run,time" is two names, though it has the letters of one.
+    is_pair = "," in heading and not words.split_unit(heading)[1]
+    is_named = words.column_key(heading) in words.COLUMN_NAMES and not is_pair
     is_mostly_costs = 2 * sum(is_cost(cell) and "\t" not in cell for cell in body) > len(body)
     if not is_mostly_costs or (not is_named and _has_two_columns(heading, body, decimal, start)):
         return None

@@ -1,73 +1,64 @@
 """Which column is which: by its name or its cells, or else a question."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qgpipe.errors import InputError
 from qgpipe.tables import words
-from qgpipe.tables.costs import is_cost, is_number
+from qgpipe.tables.costs import is_cost
 from qgpipe.tables.grid import Column, Grid
-from qgpipe.tables.layout import Layout, listed, only, stated_layout
+from qgpipe.tables.guessing.across import are_files, find_across, numbered_runs
+from qgpipe.tables.guessing.status_columns import cutoff_flags, find_status, has_costs
+from qgpipe.tables.layout import Layout, listed, only, spelt, stated_layout
 from qgpipe.tables.options import TableOptions, flag
+
+_NO_ALGORITHMS = words.FEATURES | words.TOTALS.keys() | words.VIRTUAL | words.COLUMN_NAMES
 
 
 def find_layout(grid: Grid, options: TableOptions) -> Layout:
     layout = stated_layout(grid, options, {})
-    _assign_by_name(layout)
+    _assign_by_name(layout, options)
     if "cost" not in layout.roles:
-        _infer_costs(layout, grid)
+        _infer_costs(layout, grid, options)
     elif not options.cost_column:
         _check_named_cost(layout)
-    if len(layout.roles["cost"]) > 1:
-        _check_wide(layout)
-    _find_status(layout)
-    _check_pooling(layout, len(grid.lines))
+    if layout.roles["cost"][1:]:
+        find_across(layout, options)
+    find_status(layout, options)
+    _check_pooling(layout)
     return layout
 
 
-def _is_flag(column: Column) -> bool:
-    return all(text.casefold() in words.YES | words.NO | {""} for text in column.texts[:20])
-
-
-def _assign_by_name(layout: Layout) -> None:
-    flags = [column for column in layout.named(words.CUTOFF_FLAGS) if _is_flag(column)]
-    layout.assign("flags", flags)
+def _assign_by_name(layout: Layout, options: TableOptions) -> None:
     layout.assign("unit", only("unit", layout.named({"unit", "units"})))
+    costs = layout.roles.get("cost", [])
+    lists_algorithms = costs[1:] and not (numbered_runs(costs) or options.runs_are_across)
     for role, tiers in words.ROLES.items():
-        if role in layout.roles:
+        if role in layout.roles or (role == "algorithm" and lists_algorithms):
             continue
+        # A column called timeout holds either flags or limits.
+        flags = cutoff_flags(layout)
         found = next(filter(None, map(layout.named, tiers)), [])
-        if role == "status":
-            found = found + flags
-        if role == "algorithm" and len(layout.roles.get("cost", [])) > 1:
-            continue
+        found = found + flags if role == "status" else [c for c in found if c not in flags]
         if found:
             layout.assign(role, found if role in ("run", "status") else only(role, found))
-    if flags and "status" not in layout.roles:
-        layout.assign("status", flags)
 
 
-def _has_costs(column: Column) -> bool:
-    texts = [text for text in column.texts[:200] if words.key(text) not in words.BLANKS]
-    return any(map(is_number, texts)) or all(map(is_cost, texts))
-
-
-def _possible_algorithms(layout: Layout) -> list[Column]:
-    others = words.FEATURES | words.FOOT_TOTALS | words.VIRTUAL | words.COLUMN_NAMES
+def _possible_costs(layout: Layout) -> list[Column]:
     return [
         column
         for column in layout.unused
-        if column.name and words.column_key(column.name) not in others and _has_costs(column)
+        if column.name and words.column_key(column.name) not in _NO_ALGORITHMS and has_costs(column)
     ]
 
 
 def _check_named_cost(layout: Layout) -> None:
     """A column called "nodes" may be a size, beside algorithms or times under other names."""
     cost = layout.roles["cost"]
-    rivals = [c for c in _possible_algorithms(layout) if not words.hints_at_status(c.name)]
+    rivals = [c for c in _possible_costs(layout) if not words.hints_at_status(c.name)]
     if layout.one("algorithm"):
         is_time = words.column_key(cost[0].name) in words.TIMES
-        rivals = [] if is_time else [c for c in rivals if "time" in words.key(c.name)]
+        timed = [c for c in rivals if "time" in words.key(c.name) and not is_time]
+        rivals = numbered_runs(rivals) or timed
     if rivals:
         several = "" if layout.one("algorithm") else ", with A,B,... for a column per algorithm"
         raise InputError(
@@ -75,34 +66,55 @@ def _check_named_cost(layout: Layout) -> None:
         )
 
 
-def _infer_costs(layout: Layout, grid: Grid) -> None:
-    """With no column named like a cost, every column of numbers is an algorithm."""
+def _infer_costs(layout: Layout, grid: Grid, options: TableOptions) -> None:
+    """With no column named like a cost, every column of numbers holds some."""
     if len(grid.columns) == 1:
         layout.roles.clear()
         layout.assign("cost", grid.columns)
         return
-    numeric = [column for column in layout.unused if _has_costs(column)]
-    if layout.one("algorithm"):
-        timed = [column for column in numeric if "time" in words.key(column.name)]
-        if len(timed) != 1:
-            raise InputError(
-                f"which column holds the cost: {listed(numeric or grid.columns)}? "
-                "Pass --cost-column"
-            )
-        layout.assign("cost", timed)
+    runs = _possible_costs(layout) if options.runs_are_across else numbered_runs(layout.unused)
+    if layout.one("algorithm") and not runs:
+        layout.assign("cost", _costs_beside_algorithms(layout, grid))
         return
     first = grid.columns[0]
-    if "instance" not in layout.roles and layout.unused and layout.unused[0] is first:
+    if "instance" not in layout.roles and first in layout.unused:
         names = first.texts[:200]
         if 2 * sum(map(is_cost, names)) <= len(names) or words.key(first.name) in ("id", "name"):
-            layout.assign("instance", [first])
-    costs = _possible_algorithms(layout)
+            are_algorithms = are_files([c for c in _possible_costs(layout) if c is not first])
+            layout.assign("algorithm" if are_algorithms else "instance", [first])
+    costs = [column for column in runs if column in layout.unused] or _possible_costs(layout)
     if not costs:
         raise InputError(f"found no costs among {listed(grid.columns)}; pass --cost-column")
-    if all(column.name.lower().endswith(words.INSTANCE_FILES) for column in costs):
+    layout.costs_inferred = not (runs or layout.one("algorithm"))
+    if layout.costs_inferred:
+        _check_algorithms(costs)
+    layout.assign("cost", costs)
+
+
+def _costs_beside_algorithms(layout: Layout, grid: Grid) -> list[Column]:
+    """One column of times, or else a column for each instance."""
+    numeric = [column for column in layout.unused if column.name and has_costs(column)]
+    possible = _possible_costs(layout)
+    timed = [column for column in numeric if "time" in words.key(column.name)]
+    if not layout.one("instance") and possible[1:]:
+        has_one_row_each = len(layout.roles["algorithm"][0].texts) == len(grid.lines) > 1
+        hinted = [column for column in numeric if words.hints_at_status(column.name)]
+        if are_files(possible) or (has_one_row_each and possible == numeric and not timed + hinted):
+            return possible
+    if len(timed) == 1:
+        return timed
+    several = f", or --algorithm-column {spelt(layout.roles['algorithm'])} --cost-column A,B,... "
+    raise InputError(
+        f"which column holds the cost: {listed(numeric or grid.columns)}? Pass --cost-column"
+        + ("" if layout.one("instance") else several + "for a column per instance")
+    )
+
+
+def _check_algorithms(costs: list[Column]) -> None:
+    if are_files(costs):
         raise InputError(
-            f"the columns {listed(costs)} look like instances; transpose the table, or list them "
-            "with --cost-column A,B,... if they are algorithms"
+            f"the columns {listed(costs)} look like instances; name the column of algorithms with "
+            "--algorithm-column, or list these with --cost-column A,B,... if they are algorithms"
         )
     untimed = [column for column in costs if "time" not in words.key(column.name)]
     hinted = [column for column in costs if words.hints_at_status(column.name)]
@@ -110,86 +122,41 @@ def _infer_costs(layout: Layout, grid: Grid) -> None:
     if doubtful := hinted or (untimed if len(untimed) < len(costs) else []):
         raise InputError(
             f"are there costs of algorithms in {listed(doubtful)}? List the columns that have them "
-            "with --cost-column A,B,..., or the others with --ignore-columns"
+            "with --cost-column A,B,..., and any that say how those runs ended, in the same order, "
+            "with --status-column"
         )
-    layout.assign("cost", costs)
-    layout.costs_inferred = True
 
 
-def _check_wide(layout: Layout) -> None:
-    costs = layout.roles["cost"]
-    if layout.one("algorithm"):
-        raise InputError("a table with a column of algorithms takes one --cost-column")
-    names = [words.split_unit(column.name)[0] for column in costs]
-    if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
-        raise InputError(f"two columns are called {twice!r}; rename one")
-    if "instance" not in layout.roles and not layout.one("run"):
-        raise InputError(
-            "no column names the instance. Pass --instance-column with its name, or with 'row' "
-            "if each row is an instance, or with 'none' if the rows are runs on one instance"
-        )
-    # One status for a whole row cannot say which of its algorithms failed.
-    layout.unused += layout.roles.pop("status", [])
-    for column in layout.unused:
-        if _reports_failures(column) and not _has_costs(column):
-            raise InputError(
-                f"column {column.name!r} reports failed runs, but a wide table has no place for "
-                "a status. Write TIMEOUT or CRASH in place of those costs and pass "
-                "--ignore-columns, or give each run a row"
-            )
-
-
-def _reports_failures(column: Column) -> bool:
-    verdicts = [words.OUTCOMES.get(words.key(text)) for text in column.texts[:50]]
-    return any(verdict in words.FAILURES for verdict in verdicts)
-
-
-def _find_status(layout: Layout) -> None:
-    """A column that speaks of timeouts or crashes is the status, whatever its name."""
-    if "status" not in layout.roles:
-        found = [c for c in layout.unused if _reports_failures(c) and not _has_costs(c)]
-        layout.assign("status", found)
-        hinted = [c for c in layout.unused if words.hints_at_status(c.name) and c.texts[1:]]
-        if hinted and not found and len(layout.roles["cost"]) == 1:
-            raise InputError(
-                f"does column {hinted[0].name!r} say how runs ended? If so pass it as "
-                "--status-column, with --statuses for its values; else pass --status-column none"
-            )
-
-
-def _check_pooling(layout: Layout, rows: int) -> None:
+def _check_pooling(layout: Layout) -> None:
     """Refuse to pool rows that an unused column may tell apart as instances or algorithms."""
     if not layout.unused:
         return
-    pairs = _groups(layout.roles.get("instance", []) + layout.roles.get("algorithm", []), rows)
-    most = np.bincount(pairs).max()
+    pairs = layout.groups("instance", "algorithm")
+    rows, most = len(pairs), np.bincount(pairs).max()
     if most == 1:
         return
-    roles = ("instance",) if len(layout.roles["cost"]) > 1 else ("instance", "algorithm")
-    unnamed = [role for role in roles if role not in layout.roles]
-    for column in layout.unused:
+    roles = ("instance", "algorithm")
+    by_column = layout.across or ["algorithm"] if layout.roles["cost"][1:] else []
+    unnamed = [role for role in roles if role not in layout.roles and role not in by_column]
+    runs = layout.groups(*roles, "run")
+    has_duplicates = layout.one("run") and runs.max() + 1 < rows
+    for column in sorted(layout.unused, key=lambda column: len(column.texts)):
         distinct, name = len(column.texts), words.key(column.name)
-        is_label = not _has_costs(column) or name in ("id", "name")
+        is_label = not has_costs(column) or name in ("id", "name")
         is_size = name in words.FEATURES and distinct <= rows / 2
         if unnamed and distinct > 1 and (is_label or is_size):
             raise InputError(
                 f"no column is called {unnamed[0]}; does {column.name!r} name it? Pass "
                 f"{flag(unnamed[0])}-column with that column, or with 'none' if there is only one"
             )
-        if "run" not in layout.roles and distinct == most < rows:
-            grouped = pairs * distinct + column.codes
-            if len(np.unique(grouped)) == rows:
-                raise InputError(
-                    f"only column {column.name!r} tells some rows apart. Pass it as --run-column "
-                    "if they are repeated runs, or else as --instance-column or "
-                    "--algorithm-column (A,B joins two)"
-                )
-
-
-def _groups(columns: list[Column], rows: int) -> NDArray[np.intp]:
-    """A number for each row, shared by rows that agree in these columns."""
-    groups = np.zeros(rows, np.intp)
-    for column in columns:
-        groups = np.unique(groups * len(column.texts) + column.codes, return_inverse=True)[1]
-    return groups
+        counts_repeats = "run" not in layout.roles and distinct == most < rows
+        is_suspect = counts_repeats or (has_duplicates and (is_label or distinct <= rows / 2))
+        if is_suspect and column.within(runs).max() + 1 == rows:
+            instance, algorithm, run = (
+                spelt([*layout.roles.get(role, []), column]) for role in (*roles, "run")
+            )
+            raise InputError(
+                f"only column {column.name!r} tells some rows apart. Pass --instance-column "
+                f"{instance} if they are different instances, --algorithm-column {algorithm} if "
+                f"different algorithms, or --run-column {run} if repeated runs"
+            )

@@ -1,13 +1,14 @@
 """The limit and the timeouts of a table that does not state them. A doubt is a question."""
 
 from dataclasses import dataclass
+from decimal import ROUND_DOWN, Context
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qgpipe.status import Status
+from qgpipe.status import FINISHED, Status
 from qgpipe.tables.censoring import JITTER
-from qgpipe.tables.records import Records
+from qgpipe.tables.records import WARNING, Records
 from qgpipe.tables.words import UNFINISHED, UNSTATED
 
 Values = NDArray[np.float64]
@@ -68,6 +69,8 @@ def _penalty_behind(recorded: float, finished: Values) -> int | None:
 
 def _suggestions(recorded: float, finished: Values) -> str:
     longest = finished.max(initial=0)
+    # Rounded up, it would leave the first timeout below the limit.
+    recorded = float(Context(prec=10, rounding=ROUND_DOWN).create_decimal(str(recorded)))
     answers = [f"--cutoff {recorded:.10g} if that was the limit"]
     likely = _penalty_behind(recorded, finished)
     for penalty in _PENALTIES:
@@ -85,9 +88,13 @@ def _ask_about_pile(records: Records, among: NDArray[np.bool_], least: int = 2) 
         records.refuse(
             among & (records.value >= pile.low),
             lambda run: (
-                f"{pile} with no status, as timeouts would{suggestions}, or any "
-                f"higher one, such as --cutoff {2 * records.value[among].max():.10g}, "
-                "if they did finish"
+                f"{pile} with no status, as timeouts would{suggestions}, or any higher one, such "
+                f"as --cutoff {2 * np.nanmax(records.value):.10g}, if they did finish"
+                + (
+                    ""
+                    if np.isnan(records.limit[run])
+                    else " (with --ignore-columns for any column of limits)"
+                )
             ),
         )
 
@@ -110,7 +117,7 @@ def _check_below_limit(records: Records) -> None:
     if pile and (below & (value >= pile.low) & (value >= limit * (1 - _PILE_WIDTH))).any():
         _ask_about_pile(records, below, least=3)
     elif pile:
-        records.notes.append(f"{pile}, below the cutoff: taken as finished")
+        records.notes.append(f"{WARNING}{pile}, below the cutoff: taken as finished")
 
 
 def _infer_limit(records: Records) -> None:
@@ -130,7 +137,9 @@ def _infer_limit(records: Records) -> None:
     if records.is_exact:
         return
     if not stopped.any():
-        if not unstated.any() and (pile := _find_pile(records.finished_costs, least=3)):
+        if not (unstated.any() or records.is_measured) and (
+            pile := _find_pile(records.finished_costs, least=3)
+        ):
             records.notes.append(f"{pile} and count as finished; if they timed out, pass --cutoff")
         return
     _share_limit(records, stopped)
@@ -151,7 +160,11 @@ def _share_limit(records: Records, stopped: NDArray[np.bool_]) -> None:
         return
     # A gap is evidence of a penalty only if many runs finish within as wide a span below it.
     has_gap = _penalty_behind(low, finished) and np.count_nonzero(finished > longest**2 / low) >= 5
-    if has_gap or (low / 10 in _USUAL_LIMITS and longest <= low / 10 * (1 + JITTER)):
+    is_tenfold = low / 10 in _USUAL_LIMITS and longest <= low / 10 * (1 + JITTER)
+    if records.is_measured:
+        # A clock runs on a little past a limit in whole seconds.
+        low = low // 1 if low // 1 >= max(longest, low * (1 - JITTER)) else low
+    elif has_gap or is_tenfold:
         records.refuse(
             known & (value >= low),
             lambda run: (
@@ -163,6 +176,7 @@ def _share_limit(records: Records, stopped: NDArray[np.bool_]) -> None:
         records.note(timeouts, f"cut off at {low:.10g}, though others ran longer: each kept")
         return
     if timeouts.any() or recorded.size > 1:
-        records.limit[stopped | (verdict == UNSTATED)] = low
-        advice = "; if that is a penalty, pass --cutoff" if 2 * longest <= low else ""
+        records.limit[~(np.isin(verdict, FINISHED) & (value > low))] = low
+        may_be_penalty = 2 * longest <= low and not records.is_measured
+        advice = "; if that is a penalty, pass --cutoff" if may_be_penalty else ""
         records.notes.append(f"took the cutoff, {low:.10g}, from the runs with no answer{advice}")

@@ -1,0 +1,81 @@
+"""The job information CSV of StarExec: a row for each pair of benchmark and solver."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qgpipe.errors import InputError
+from qgpipe.status import FINISHED, Status
+from qgpipe.tables import words
+from qgpipe.tables.grid import Column, Grid
+from qgpipe.tables.interpreting import interpret
+from qgpipe.tables.layout import stated_layout
+from qgpipe.tables.options import TableOptions
+from qgpipe.tables.records import Records
+from qgpipe.tables.source import Source
+
+_COLUMNS = (
+    "benchmark",
+    "solver",
+    "configuration",
+    "status",
+    "cpu time",
+    "wallclock time",
+    "result",
+)
+_ROLES = {
+    "instance": "benchmark",
+    "algorithm": "solver",
+    "cost": "wallclock time",
+    "status": "status",
+}
+# The statuses of a pair that is not complete, and then the results of usual post-processors.
+_WORDS: dict[int, str] = {
+    Status.CUTOFF: "timeout (wallclock),timeout (cpu)",
+    words.MISSING: "pending submission,enqueued,preparing,running,finishing,awaiting results,"
+    "processing results,awaiting processing,paused,stage not reached",
+    Status.CRASH: "rejected,submit failed,results error,run script error,benchmark error,"
+    "environment error,file write exceeded,killed,starexec-unknown,unknown,--,-,maybe,gaveup",
+    Status.SOLVED: "yes,no,theorem,countersatisfiable",
+}
+
+
+def read(source: Source, options: TableOptions) -> Records | None:
+    grid = source.table_with(_COLUMNS)
+    if grid is None:
+        return None
+    # Solvers with several configurations are several algorithms.
+    configurations = grid.cells("configuration")
+    suffixes = np.where(configurations == "default", "", "/" + configurations)
+    derived = {"status": _outcomes(grid)}
+    if not options.algorithm_column:
+        derived["solver"] = grid.cells("solver") + suffixes
+    grid = replace(grid, columns=[_restated(column, derived) for column in grid.columns])
+    layout = stated_layout(grid, options, _ROLES)
+    layout.unused = []
+    layout.meanings = {word: x for x, listed in _WORDS.items() for word in listed.split(",")}
+    records = interpret(grid, layout, options, source)
+    if not np.isin(records.verdict, (*FINISHED, words.UNSTATED)).any() and source.is_alone:
+        raise InputError(
+            "no run has an answer in the column 'result'. If the job had no post-processor, and "
+            "every complete run did answer, pass --statuses starexec-unknown=solved"
+        )
+    return replace(records, is_measured=True, may_lack_pairs=True)
+
+
+def _restated(column: Column, derived: dict[str, np.ndarray]) -> Column:
+    name = words.key(column.name)
+    if name in ("cputime", "wallclocktime"):
+        return replace(column, name=f"{column.name} (s)")
+    return Column.of(column.name, derived[name]) if name in derived else column
+
+
+def _outcomes(grid: Grid) -> np.ndarray:
+    """A pair is complete whenever its solver has ended, with an answer or without."""
+    status, result = grid.cells("status"), grid.cells("result")
+    if grid.column("expected"):
+        expected = grid.cells("expected")
+        are_answers = np.isin(result, ("sat", "unsat")) & np.isin(expected, ("sat", "unsat"))
+        result = np.where(are_answers & (result != expected), "wrong", result)
+    is_complete = [words.key(text) == "complete" for text in status]
+    return np.where(is_complete, result, status)

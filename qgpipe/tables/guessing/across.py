@@ -1,0 +1,61 @@
+"""Whether several columns of costs are algorithms, runs or instances."""
+
+import re
+
+from qgpipe.errors import InputError
+from qgpipe.tables import words
+from qgpipe.tables.grid import Column
+from qgpipe.tables.layout import Layout
+from qgpipe.tables.options import TableOptions
+
+_RUN = re.compile(rf"(?i)(?:(.*?)[\W_]+)?(?:{'|'.join(words.ROLES['run'][0])})[\W_]*(\d+)")
+_NUMBERED = re.compile(r"(.*?)[\W_]*(\d+)")
+
+
+def _name(column: Column) -> str:
+    return words.split_unit(column.name)[0]
+
+
+def are_files(columns: list[Column]) -> bool:
+    return bool(columns) and all(c.name.lower().endswith(words.INSTANCE_FILES) for c in columns)
+
+
+def numbered_runs(columns: list[Column]) -> list[Column]:
+    """Those named like run1, run2 or ash_seed1, ash_seed2; or like time1, time2, time3."""
+    runs = {column: match for column in columns if (match := _RUN.fullmatch(_name(column)))}
+    if len({match[1] for match in runs.values()}) < len(runs):
+        return list(runs)
+    numbered = {
+        column: match for column in columns if (match := _NUMBERED.fullmatch(_name(column)))
+    }
+    series = [c for c, match in numbered.items() if words.key(match[1]) in words.COSTS | {"r"}]
+    is_one_series = len({numbered[column][1] for column in series}) == 1
+    return series if series[2:] and is_one_series else []
+
+
+def find_across(layout: Layout, options: TableOptions) -> None:
+    costs = layout.roles["cost"]
+    names = list(map(_name, costs))
+    are_algorithms = options.cost_column and options.run_column  # as the user lists them
+    if options.runs_are_across or (numbered_runs(costs) == costs and not are_algorithms):
+        _take_for_runs(layout, names)
+    elif layout.one("algorithm") and not layout.one("instance"):
+        layout.across["instance"] = names
+    if len(set(names)) < len(names) and "run" not in layout.across:
+        twice = next(name for name in names if names.count(name) > 1)
+        raise InputError(f"two columns are called {twice!r}; rename one")
+    if "instance" not in layout.roles and not (layout.one("run") or layout.one("algorithm")):
+        raise InputError(
+            "no column names the instance. Pass --instance-column with its name, or with 'row' "
+            "if each row is an instance, or with 'none' if the rows are runs on one instance; or "
+            "--algorithm-column if the rows are algorithms and the columns instances"
+        )
+
+
+def _take_for_runs(layout: Layout, names: list[str]) -> None:
+    layout.across["run"] = names
+    prefixes = [match[1] if (match := _RUN.fullmatch(name)) else None for name in names]
+    if len(set(prefixes)) > 1 and any(prefixes):
+        if layout.one("algorithm") or not all(prefixes):
+            raise InputError("which of the numbered columns hold costs? Pass --cost-column A,B,...")
+        layout.across["algorithm"] = list(map(str, prefixes))

@@ -1,0 +1,108 @@
+"""Which columns say how runs ended, whatever they are called."""
+
+import numpy as np
+import pandas as pd
+
+from qgpipe.errors import InputError
+from qgpipe.status import FINISHED
+from qgpipe.tables import words
+from qgpipe.tables.censoring import JITTER
+from qgpipe.tables.costs import is_cost, is_number
+from qgpipe.tables.grid import Column
+from qgpipe.tables.layout import Layout, only, spelt
+from qgpipe.tables.options import TableOptions
+from qgpipe.tables.records import WARNING, Records
+from qgpipe.tables.statuses import statuses_option
+
+_EACH = "with one column for each column of costs, in the same order"
+
+
+def has_costs(column: Column) -> bool:
+    texts = [text for text in column.texts[:200] if words.key(text) not in words.BLANKS]
+    return any(map(is_number, texts)) or all(map(is_cost, texts))
+
+
+def _is_flag(column: Column) -> bool:
+    return all(text.casefold() in words.YES | words.NO | {""} for text in column.texts[:20])
+
+
+def cutoff_flags(layout: Layout) -> list[Column]:
+    flags = [column for column in layout.named(words.CUTOFF_FLAGS) if _is_flag(column)]
+    return [column for column in flags if not _is_limit_of_one(column, layout.one("cost"))]
+
+
+def _is_limit_of_one(column: Column, cost: Column | None) -> bool:
+    """A 1 in every row is a flag only if all the runs ended together, as timeouts do."""
+    is_named_limit = words.column_key(column.name) in words.ROLES["limit"][0]
+    if not is_named_limit or not set(column.texts) <= {"1", "1.0"}:
+        return False
+    costs = pd.to_numeric(pd.Series(cost.texts if cost else []), errors="coerce")
+    return not 1 + JITTER < costs.max() <= costs.min() * (1 + JITTER)
+
+
+def _reports_failures(column: Column, failures: tuple[int, ...] = words.FAILURES) -> bool:
+    verdicts = [words.OUTCOMES.get(words.key(text)) for text in column.texts[:50]]
+    return any(verdict in failures for verdict in verdicts) and not has_costs(column)
+
+
+def find_status(layout: Layout, options: TableOptions) -> None:
+    """A column that speaks of timeouts or crashes is the status, whatever its name."""
+    costs = layout.roles["cost"]
+    if costs[1:]:
+        # One status for a whole row cannot say which of its runs failed.
+        if not options.status_column or len(layout.roles["status"]) != len(costs):
+            layout.unused += layout.roles.pop("status", [])
+        for column in filter(_reports_failures, layout.unused):
+            raise InputError(
+                f"column {column.name!r} reports failed runs, but not which. Pass --status-column "
+                f"A,B,... {_EACH}; or write TIMEOUT or CRASH in place of those costs and pass "
+                "--ignore-columns"
+            )
+        return
+    if "status" not in layout.roles:
+        layout.assign("status", list(filter(_reports_failures, layout.unused)))
+        hinted = [c for c in layout.unused if words.hints_at_status(c.name) and c.texts[1:]]
+        if hinted and not layout.one("status"):
+            raise InputError(_question(hinted[0], layout))
+    if not options.status_column:
+        only("status", layout.roles["status"])
+
+
+def _question(column: Column, layout: Layout) -> str:
+    status = f"A,B,... {_EACH}," if layout.roles["cost"][1:] else spelt([column])
+    return (
+        f"does column {column.name!r} say how runs ended? If so pass --status-column {status} "
+        f"{statuses_option(column.texts)}. If not, pass --ignore-columns {spelt([column])}"
+    )
+
+
+def check_unused(records: Records, layout: Layout, is_alone: bool) -> None:
+    """Ask about, or warn of, a column that may mark some of the finished runs as failures."""
+    finishes = np.isin(records.verdict, (*FINISHED, words.UNSTATED))
+    finishes &= ~(records.value >= records.limit)
+    rows = np.flatnonzero(finishes.reshape(-1, len(layout.roles["cost"])).all(axis=1))
+    for column in layout.unused:
+        if _is_flag(column):
+            marks = column.relabelled([str(x.casefold() in words.YES) for x in column.texts])
+            marks = marks.take(rows)
+            if not marks.texts[1:]:
+                continue
+            if not layout.one("status") and not _is_property(marks, layout, rows, is_alone):
+                raise InputError(_question(column, layout))
+        elif not _reports_failures(column.take(rows), (*words.FAILURES, words.UNFINISHED)):
+            continue
+        records.notes.append(
+            f"{WARNING}runs count as finished whatever column {column.name!r} says; if it says "
+            "how they ended, name it in --status-column"
+        )
+
+
+def _is_property(marks: Column, layout: Layout, rows: np.ndarray, is_alone: bool) -> bool:
+    """Whether each instance, or each algorithm, has one mark."""
+    for role in ("instance", "algorithm"):
+        groups = pd.factorize(layout.groups(role)[rows])[0]
+        # With a row each, any column passes; a file for each algorithm is too often like that.
+        is_telling = is_alone or groups.max() + 1 < len(groups)
+        if is_telling and marks.within(groups).max() == groups.max():
+            return True
+    return False
