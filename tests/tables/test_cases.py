@@ -61,7 +61,7 @@ def test_a_column_of_true_and_false_gets_a_question(read, name):
 
 
 def test_the_column_that_tells_instances_apart_is_named():
-    with pytest.raises(InputError, match="'Size'.*Pass --instance-column Benchmark,Size if"):
+    with pytest.raises(InputError, match=r"'Size'.*Pass --instance-column Benchmark,Size if"):
         read_runs(CASES / "two-part-instance.csv")
 
 

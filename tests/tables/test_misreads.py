@@ -34,7 +34,7 @@ def test_other_flags_need_no_option(read, flags, warns):
 
 @pytest.mark.parametrize(("cell", "other"), [("1", ""), ("unknown", "sat")])
 def test_a_second_opinion_on_finished_runs_gets_a_warning(read, cell, other):
-    text = f"solver,seed,time,status,x / a,1,1.5,ok,{cell} / a,2,2.5,ok,{other}"
+    text = f"file,solver,time,status,x / p,a,1.5,ok,{cell} / q,a,2.5,ok,{other}"
     assert "whatever column 'x' says" in describe_runs(read(text))
 
 
@@ -69,6 +69,8 @@ def test_a_true_total_is_left_out(read, row):
         ("instance,a / x,1.5 / y,2.5 / count,0.5 / sum,7", "1.5 | 2.5 | 0.5 | 7"),
         ("instance,a / x,1.5 / y,2.5 / median,TIMEOUT", "1.5 | 2.5 | >60"),
         ("instance,a,status / x,1.5,ok / y,2.5,ok / mean,7,ok", "1.5 | 2.5 | 7"),
+        ("instance,a / x,1.5 / median,7 / y,2.5 / Total,11", "1.5 | 7 | 2.5"),
+        ("status,a / timeout,60 / solved,1.5 / Total,61.5", ">60 1.5"),
         ("status,a / timeout,60 / solved,1 / solved,1", ">60 1 1"),
         ("instance,a / x,1 / y,2 / subtotal,3 / z,4 / w,5 / subtotal,9", "1 | 2 | 4 | 5"),
         ("instance,seed,a / x,1,1 / x,2,2 / y,1,4 / y,2,8 / x,mean,1.5 / y,mean,6", "1 2 | 4 8"),
@@ -237,7 +239,7 @@ def test_a_suggested_option_leads_to_the_right_runs(read, text, suggestion, opti
 
 
 def test_a_last_total_with_other_numbers_gets_a_question(read):
-    with pytest.raises(InputError, match="line 5 is labelled 'total'.*put # before it"):
+    with pytest.raises(InputError, match=r"line 5 is labelled 'total'.*put # before it"):
         read(f"{RUNS} / Total,99.5,7.5")
 
 

@@ -242,7 +242,7 @@ def test_files_that_are_no_table(tmp_path):
 def test_user_and_system_times_are_no_algorithms(read):
     runs = read("instance,real,user,sys / x,1.5,1.25,0.1 / y,2.5,2.25,0.2")
     assert runs["cost"].values.ravel().tolist() == [1.5, 2.5]
-    with pytest.raises(InputError, match="only summaries.*--export-json"):
+    with pytest.raises(InputError, match=r"only summaries.*--export-json"):
         read("command,mean,stddev,median,user,system,min,max / a,1.2,0.1,1.2,1.1,0.1,1.0,1.4")
 
 

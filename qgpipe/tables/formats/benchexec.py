@@ -32,7 +32,8 @@ def read(source: Source, options: TableOptions) -> Records | None:
     if header[1:] and words.key(header[1][1][0]) == "runset":
         header += islice(rows, 1)
     *named, (_, titles) = header
-    has_our_titles = {"status", "cputime"} <= set(map(words.column_key, titles))
+    keys = set(map(words.column_key, titles[1:]))
+    has_our_titles = "status" in keys and keys & {"cputime", "walltime"}
     if not (named and words.key(named[0][1][0]) == "tool" and has_our_titles):
         return None
     run_sets = _run_sets([cells for _, cells in named], titles)
@@ -59,15 +60,15 @@ def _run_sets(named: list[list[str]], titles: list[str]) -> list[_RunSet]:
             if not run_sets or run_sets[-1].name != name or title in run_sets[-1].places:
                 run_sets.append(_RunSet(name, {}))
             run_sets[-1].places[title] = at
-    return run_sets
+    return [run_set for run_set in run_sets if "status" in run_set.places]
 
 
 def _long_grid(
     tasks: list[tuple[int, list[str]]], titles: list[str], run_sets: list[_RunSet], cost: str
 ) -> Grid:
     for run_set in run_sets:
-        for title in {"status", cost} - run_set.places.keys():
-            raise unknown(f"column of run set {run_set.name!r}:", title, run_set.places)
+        if cost not in run_set.places:
+            raise unknown(f"column of run set {run_set.name!r}:", cost, run_set.places)
     cost_titles = {titles[run_set.places[cost]] for run_set in run_sets}
     if len(cost_titles) > 1:
         raise InputError(f"the run sets have different units: {', '.join(sorted(cost_titles))}")

@@ -27,7 +27,11 @@ def read(source: Source, options: TableOptions) -> Records | None:
         return None
     at, delimiter = found
     *above, index = (split_line(x, delimiter) for place, x in source.head.items() if place <= at)
-    if len(above) < 2 or "value" not in map(words.key, above[-1]):
+    if (
+        len(above) < 2
+        or words.key(index[0]) != "objective"
+        or "value" not in map(words.key, above[-1])
+    ):
         return None
     solvers = _solvers(above)
     objectives: dict[str, Rows] = {}

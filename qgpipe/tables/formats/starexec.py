@@ -45,11 +45,10 @@ def read(source: Source, options: TableOptions) -> Records | None:
     if grid is None:
         return None
     # Solvers with several configurations are several algorithms.
-    configurations = grid.cells("configuration")
-    suffixes = np.where(configurations == "default", "", "/" + configurations)
+    suffixes = ["" if words.key(x) == "default" else f"/{x}" for x in grid.cells("configuration")]
     derived = {"status": _outcomes(grid)}
     if not options.algorithm_column:
-        derived["solver"] = grid.cells("solver") + suffixes
+        derived["solver"] = grid.cells("solver") + np.array(suffixes, object)
     grid = replace(grid, columns=[_restated(column, derived) for column in grid.columns])
     layout = stated_layout(grid, options, _ROLES)
     layout.unused = []

@@ -10,7 +10,7 @@ from qgpipe.tables.guessing.roles import find_layout
 from qgpipe.tables.guessing.separators import find_grid
 from qgpipe.tables.guessing.status_columns import check_unused
 from qgpipe.tables.guessing.summaries import check_columns, check_last_row
-from qgpipe.tables.guessing.totals import without_summaries
+from qgpipe.tables.guessing.totals import without_totals
 from qgpipe.tables.interpreting import interpret
 from qgpipe.tables.options import DECIMALS, TableOptions
 from qgpipe.tables.records import Records
@@ -21,11 +21,11 @@ def guess_records(source: Source, options: TableOptions) -> Records:
     text, decimal = source.text, DECIMALS.get(options.decimal or "")
     grid = source.named_cells or (read_arff(text) if is_arff(text) else find_grid(text, decimal))
     if layout := own_csv.layout_of(grid, options):  # abridged, or edited by hand
-        grid = without_summaries(grid, layout, options)
+        grid = without_totals(grid, layout, options)
         records = own_csv.records_of(grid, layout, options, source)
     else:
         layout = find_layout(grid, options)
-        grid = without_summaries(grid, layout, options)
+        grid = without_totals(grid, layout, options)
         records = interpret(grid, layout, options, source)
         by_row = records.value.reshape(len(grid.lines), -1)
         if layout.costs_inferred:

@@ -38,9 +38,13 @@ def read_list(lines: list[str], sample: dict[int, str], decimal: str | None) -> 
     return grid
 
 
+def _is_like_run(cell: str) -> bool:
+    is_pair_of_words = re.fullmatch(r"\D+,\D+", cell)  # "time,limit" is no timeout
+    return bool(re.match(r"[\d#]", cell)) or (is_cost(cell) and not is_pair_of_words)
+
+
 def _first_run(cells: dict[int, str]) -> int:
-    like_runs = (at for at, cell in cells.items() if is_cost(cell) or re.match(r"[\d#]", cell))
-    start = next(like_runs, max(cells))
+    start = next((at for at, cell in cells.items() if _is_like_run(cell)), max(cells))
     above = lines_above(cells, start)
     headers = [at for at, cell in above.items() if words.column_key(cell) in words.COSTS]
     # Whatever stands below a header such as "time" is a run, even if it cannot be read.

@@ -29,9 +29,9 @@ _STATISTICS: dict[str, Callable] = {
 Mask = NDArray[np.bool_]
 
 
-def _labels(columns: list[Column], known: Container[str], rows: int) -> NDArray[np.object_]:
+def _labels(grid: Grid, columns: list[Column], known: Container[str]) -> NDArray[np.object_]:
     """For each row, the first of its cells in these columns that is a known word, or ""."""
-    labels = np.full(rows, "", object)
+    labels = np.full(len(grid.lines), "", object)
     for column in columns:
         keys = ("" if text.isdigit() else words.key(text) for text in column.texts)
         found = np.array([key if key in known else "" for key in keys], object)[column.codes]
@@ -39,43 +39,47 @@ def _labels(columns: list[Column], known: Container[str], rows: int) -> NDArray[
     return labels
 
 
-def without_summaries(grid: Grid, layout: Layout, options: TableOptions) -> Grid:
-    """Drop rows such as "Total" from the grid returned and from the layout's columns."""
-    rows, algorithms = len(grid.lines), layout.roles.get("algorithm", [])
-    columns = [*layout.roles.get("instance", []), *layout.roles.get("run", [])]
-    label = _labels(columns, words.TOTALS.keys() - words.FOOT_ONLY, rows)
-    label = np.where(label == "", _labels(algorithms, {"total", "oracle"}, rows), label)
-    first = [column for column in grid.columns[:1] if column not in algorithms]
-    foot_label = np.where(label == "", _labels(columns + first, words.TOTALS, rows), label)
-    is_virtual = _labels(algorithms, words.VIRTUAL, rows) != ""
-    at_foot = np.logical_and.accumulate(((foot_label != "") | is_virtual)[::-1])[::-1]
-    label = np.where(at_foot, foot_label, label)
-    is_plain = (label == "") & ~is_virtual
+def without_totals(grid: Grid, layout: Layout, options: TableOptions) -> Grid:
+    """Drop totals and a virtual best from the grid returned and from the layout's columns."""
+    dropped = _labels(grid, layout.roles.get("algorithm", []), words.VIRTUAL) != ""
+    label, at_foot = _total_labels(grid, layout, dropped)
+    is_plain = (label == "") & ~dropped
     if is_plain.all() or not is_plain.any():
         return grid
-
-    has_status = _labels(layout.roles.get("status", []), words.OUTCOMES, rows) != ""
-    totals = _Totals(grid, layout, options, is_plain)
-    summary, notes = is_virtual, []
-    for name in dict.fromkeys(label[~is_plain & ~is_virtual]):
-        named = np.flatnonzero(label == name)
-        statistics = [x for x in words.TOTALS[name] if x != "count" or not has_status[named].all()]
-        if totals.are(named, statistics):
-            summary[named] = True
+    has_status = _labels(grid, layout.roles.get("status", []), words.OUTCOMES) != ""
+    notes = []
+    for name in filter(None, dict.fromkeys(label)):
+        rows = np.flatnonzero(label == name)
+        statistics = [x for x in words.TOTALS[name] if x != "count" or not has_status[rows].all()]
+        if statistics and _Totals(grid, layout, options, is_plain).are(rows, statistics):
+            dropped[rows] = True
             continue
-        doubt = f"line {grid.lines[named[0]]} is labelled {name!r}, but the other rows give no such"
-        is_usual_name = name in words.FOOT_ONLY | {"median"} and not summary[at_foot].any()
-        if at_foot[named].all() and not (is_usual_name or has_status[named].any()):
-            raise InputError(f"{doubt} numbers; put # before it, or move it up if it is a run")
+        is_plain[rows] = True
+        doubt = f"line {grid.lines[rows[0]]} is labelled {name!r}, but is no such total of the rest"
+        is_usual_name = name in words.FOOT_ONLY | {"median"} and not dropped[at_foot].any()
+        if at_foot[rows].all() and not (is_usual_name or has_status[rows].any()):
+            raise InputError(f"{doubt}; put # before it, or move it up if it is a run")
         if statistics:
-            notes.append(f"{WARNING}{doubt} numbers: taken for a run")
-    if summary.any():
+            notes.append(f"{WARNING}{doubt}: taken for a run")
+    if dropped.any():
         for role, columns in layout.roles.items():
-            layout.roles[role] = [column.take(~summary) for column in columns]
-        layout.unused = [column.take(~summary) for column in layout.unused]
-        lines = ", ".join(map(str, grid.lines[summary][:5])) + ", ..." * int(summary.sum() > 5)
+            layout.roles[role] = [column.take(~dropped) for column in columns]
+        layout.unused = [column.take(~dropped) for column in layout.unused]
+        lines = ", ".join(map(str, grid.lines[dropped][:5])) + ", ..." * int(dropped.sum() > 5)
         notes.append(f"left out totals, averages or a virtual best (line {lines})")
-    return replace(grid, lines=grid.lines[~summary], notes=[*grid.notes, *notes])
+    return replace(grid, lines=grid.lines[~dropped], notes=[*grid.notes, *notes])
+
+
+def _total_labels(grid: Grid, layout: Layout, is_virtual: Mask) -> tuple[NDArray[np.object_], Mask]:
+    """Each row's label, if it might be a total's, and whether only such rows follow."""
+    algorithms = layout.roles.get("algorithm", [])
+    names = [*layout.roles.get("instance", []), *layout.roles.get("run", [])]
+    label = _labels(grid, names, words.TOTALS.keys() - words.FOOT_ONLY)
+    label = np.where(label == "", _labels(grid, algorithms, {"total", "oracle"}), label)
+    first = [column for column in grid.columns[:1] if column not in algorithms]
+    foot_label = np.where(label == "", _labels(grid, names + first, words.TOTALS), label)
+    at_foot = np.logical_and.accumulate(((foot_label != "") | is_virtual)[::-1])[::-1]
+    return np.where(at_foot, foot_label, label), at_foot
 
 
 class _Totals:
@@ -90,15 +94,14 @@ class _Totals:
         self.value = value * np.nan_to_num(seconds, nan=1)
         self.plain = np.flatnonzero(is_plain)
         self.limit = options.cutoff or np.nanmax(self.value[is_plain], initial=0)
-        roles = ("instance", "algorithm", "run")
-        columns = [column for role in roles for column in layout.roles.get(role, [])]
+        columns = [*layout.roles.get("instance", []), *layout.roles.get("algorithm", [])]
         # A total is of the rows that have its names, apart from any that only totals have.
         self.names = [(c.codes, np.isin(c.codes, c.codes[is_plain])) for c in columns]
         self.block = np.cumsum(is_plain & ~np.roll(is_plain, 1))
 
     def are(self, rows: NDArray[np.intp], statistics: list[str]) -> bool:
         if np.isnan(self.value[rows]).all():
-            return bool(statistics) and (self.verdict[rows] == words.MISSING).all()
+            return bool((self.verdict[rows] == words.MISSING).all())
         return all(self._is_total(row, statistics) for row in rows)
 
     def _is_total(self, row: int, statistics: list[str]) -> bool:
