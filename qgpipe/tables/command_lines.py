@@ -143,7 +143,8 @@ def _assign_parts(layout: Layout, varying: dict[str, str], has_seeds: bool, repe
     if seeds := layout.named({"seed1"}):
         layout.assign("run", [column for column in seeds if "" not in column.texts])
     elif numbers and has_seeds:
-        if numbers[1:] or not (repeats or varying[numbers[0].name].isdecimal()):
+        stands_alone = all(map(str.isdecimal, numbers[0].texts))  # follows no option
+        if numbers[1:] or not (repeats or stands_alone):
             otherwise = " (its seed) or with 'none', and --instance-column with any size"
             raise ask([column.name for column in numbers], "run", otherwise)
         layout.assign("run", numbers)

@@ -44,7 +44,9 @@ def json_grid(text: str) -> Grid:
     is_document = len(records) == 1 and any(isinstance(x, dict | list) for x in records[0].values())
     if is_document:
         raise InputError("it is JSON, but neither hyperfine's nor an object for each run")
-    return Grid(frame_grid(pd.json_normalize(records)).columns, np.array(lines), ",")
+    is_nested = any(dict in map(type, record.values()) for record in records)
+    frame = pd.json_normalize(records) if is_nested else pd.DataFrame(list(records), dtype=object)
+    return Grid(frame_grid(frame).columns, np.array(lines), ",")
 
 
 def json_records(text: str) -> Iterator[tuple[int, dict[str, Any]]]:

@@ -40,6 +40,7 @@ _OTHER_TEXTS = {
     r"(?i)<(!doctype html|html|table)\b": "HTML; save the table as CSV",
     r"(?s)<.{,500}BenchExec": "BenchExec's XML; make a table of it with table-generator -f csv",
     r"<(\?xml|!--|!DOCTYPE|[\w:]+( [^>]*)?>\s*<)": "XML; save the runs as CSV, a row for each",
+    r'\[\s*(\[|"|[\d.]+\s*,)': "JSON, but without an object for each run",
     r"\\(begin\{|documentclass)": "LaTeX; save the table as CSV",
 }
 

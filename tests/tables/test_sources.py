@@ -181,6 +181,7 @@ def test_a_wide_data_frame():
             bz2.compress(b'<?xml?>\n<!DOCTYPE result PUBLIC "DTD BenchExec result">'),
             "table-generator",
         ),
+        (b"[1.5, 2.5]", "is JSON"),
         (b"<!DOCTYPE html>\n<table>", "is HTML"),
         (b"PAR1\x15\x04\x00", "is Parquet"),
         (gzip.compress(b"a.csv".ljust(257, b"\0") + b"ustar"), "a tar archive"),

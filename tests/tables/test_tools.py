@@ -94,7 +94,10 @@ def test_sparkle_without_a_timeout_or_a_time(read):
     ("text", "right"),
     [
         ("a, 10, 1.5, -1 / b, 20, 2.5, 3, 4", {"table": "1.5 >9 | 2.5 3 4"}),
-        ("# A note, and more / #instance,size,datum / a,10,1 / b,20,2", {"table": "1 | 2"}),
+        (
+            "# x, y, z / #instance,size (n),running time / a,10,1 / b,20,2",
+            {"table": "1 | 2"},
+        ),
         ("# instance,size,ash,elm / a,10,1.5,2 / b,20,3,4", {"ash": "1.5 | 3", "elm": "2 | 4"}),
         ("Runs / # instance;size;time 1;... / a;10;1,5;2 / b;20;3;4", {"table": "1.5 2 | 3 4"}),
         ("# instance,size,time / a,10,1.5 / a,10,2 / Total,20,3.5", {"table": "1.5 2"}),

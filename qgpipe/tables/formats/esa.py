@@ -13,13 +13,13 @@ from qgpipe.tables.options import TableOptions
 from qgpipe.tables.records import Records
 from qgpipe.tables.source import Source
 
-_RUN_TITLE = re.compile(r"((run(ning)?|cpu|datum)?(run)?times?|runs?|datum)(s|sec|seconds)?")
+_RUN_TITLE = re.compile(r"(run(ning)?|cpu)?times?|runs?")
 
 
 def read(source: Source, options: TableOptions) -> Records | None:
     starts = ((_first_run(source, delimiter), delimiter) for delimiter in DELIMITERS)
     found = next(((at, delimiter) for at, delimiter in starts if at is not None), None)
-    if not found:
+    if not found or options.cost_column:
         return None
     runs = []
     for line, (instance, *cells) in source.rows(*found):
