@@ -115,6 +115,8 @@ def test_run_and_time_are_not_one_runtime(read):
         ("instance,k,l,m2,o", {"run_column": "across"}, {"table": "1 2 3 4 | 5 6 7 8"}),
         ("solver,rep1,rep2,rep3,rep4", {}, {"x": "1 2 3 4", "y": "5 6 7 8"}),
         ("instance,a_run1,a_run2,b_run1,b_run2", {}, {"a": "1 2 | 5 6", "b": "3 4 | 7 8"}),
+        ("instance,a_run1,a_run2,b,size", {}, {"a": "1 2 | 5 6", "b": "3 | 7"}),
+        ("instance,cpu_run1,cpu_run2,k,size", {}, {"table": "1 2 | 5 6"}),
         ("instance,s1,s2,s3,size", {}, {"s1": "1 | 5", "s2": "2 | 6", "s3": "3 | 7"}),
         ("instance,run1,run2,n,size", {"cost_column": "run1,run2"}, {"table": "1 2 | 5 6"}),
         (
@@ -131,6 +133,12 @@ def test_what_stands_across(read, header, options, right):
 
 
 SUGGESTED = [
+    (
+        "file,time_run1,time_run2,mem_run1,mem_run2 / x,1,2,30,40",
+        "numbered columns.*--cost-column",
+        {"cost_column": "time_run1,time_run2"},
+        {"table": "1 2"},
+    ),
     (
         "time,status,result / 1,ok,sat / 2,ok,unknown / 60,timeout,unknown",
         "--status-column status,result to count a failure in any",

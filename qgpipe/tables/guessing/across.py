@@ -33,12 +33,21 @@ def numbered_runs(columns: list[Column]) -> list[Column]:
     return series if series[2:] and is_one_series else []
 
 
+def algorithm_of(run: Column) -> str:
+    """The ash of ash_run1, but not the time of time_run1."""
+    match = _RUN.fullmatch(_name(run))
+    prefix = (match and match[1]) or ""
+    return "" if words.column_key(prefix) in words.COSTS else prefix
+
+
 def find_across(layout: Layout, options: TableOptions) -> None:
     costs = layout.roles["cost"]
     names = list(map(_name, costs))
     are_algorithms = options.cost_column and options.run_column  # as the user lists them
-    if options.runs_are_across or (numbered_runs(costs) == costs and not are_algorithms):
-        _take_for_runs(layout, names)
+    runs = costs if options.runs_are_across else numbered_runs(costs)
+    if options.runs_are_across or (runs and not are_algorithms):
+        layout.across["run"] = names
+        _name_algorithms(layout, [algorithm_of(c) if c in runs else _name(c) for c in costs])
     elif layout.one("algorithm") and not layout.one("instance"):
         layout.across["instance"] = names
     if len(set(names)) < len(names) and "run" not in layout.across:
@@ -52,10 +61,8 @@ def find_across(layout: Layout, options: TableOptions) -> None:
         )
 
 
-def _take_for_runs(layout: Layout, names: list[str]) -> None:
-    layout.across["run"] = names
-    prefixes = [match[1] if (match := _RUN.fullmatch(name)) else None for name in names]
-    if len(set(prefixes)) > 1 and any(prefixes):
-        if layout.one("algorithm") or not all(prefixes):
-            raise InputError("which of the numbered columns hold costs? Pass --cost-column A,B,...")
-        layout.across["algorithm"] = list(map(str, prefixes))
+def _name_algorithms(layout: Layout, names: list[str]) -> None:
+    if all(names) and not layout.one("algorithm"):
+        layout.across["algorithm"] = names
+    elif len(set(names)) > 1:
+        raise InputError("which of the numbered columns hold costs? Pass --cost-column A,B,...")

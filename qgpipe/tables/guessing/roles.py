@@ -6,7 +6,7 @@ from qgpipe.errors import InputError
 from qgpipe.tables import words
 from qgpipe.tables.costs import is_cost
 from qgpipe.tables.grid import Column, Grid
-from qgpipe.tables.guessing.across import are_files, find_across, numbered_runs
+from qgpipe.tables.guessing.across import algorithm_of, are_files, find_across, numbered_runs
 from qgpipe.tables.guessing.status_columns import cutoff_flags, find_status, has_costs
 from qgpipe.tables.layout import Layout, listed, only, spelt, stated_layout
 from qgpipe.tables.options import TableOptions, flag
@@ -82,7 +82,10 @@ def _infer_costs(layout: Layout, grid: Grid, options: TableOptions) -> None:
         if 2 * sum(map(is_cost, names)) <= len(names) or words.key(first.name) in ("id", "name"):
             are_algorithms = are_files([c for c in _possible_costs(layout) if c is not first])
             layout.assign("algorithm" if are_algorithms else "instance", [first])
-    costs = [column for column in runs if column in layout.unused] or _possible_costs(layout)
+    # Beside ash_run1, another column is another algorithm; beside run1 it is none.
+    costs = _possible_costs(layout)
+    if runs and not any(map(algorithm_of, runs)):
+        costs = [column for column in runs if column in layout.unused]
     if not costs:
         raise InputError(f"found no costs among {listed(grid.columns)}; pass --cost-column")
     layout.costs_inferred = not (runs or layout.one("algorithm"))
