@@ -2,47 +2,49 @@
 
 import json
 import logging
+import os
 import re
-from dataclasses import asdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from qgpipe.datasets.runs import RUNS, contradictions
-from qgpipe.datasets.storage import load
+from qgpipe.datasets.runs import contradictions
 from qgpipe.errors import InputError
-from qgpipe.files import StrPath, read_text
 from qgpipe.status import Status
-from qgpipe.tables.aslib import is_arff, read_arff, scenario_options
-from qgpipe.tables.censoring import settle
-from qgpipe.tables.grid import read_grid
-from qgpipe.tables.interpreting import interpret
-from qgpipe.tables.layout import find_layout
+from qgpipe.tables.censoring import clear_placeholders, doubt_limit, settle
+from qgpipe.tables.formats import FORMATS
+from qgpipe.tables.frames import frame_grid
+from qgpipe.tables.guessing import guess_records
+from qgpipe.tables.guessing.timeouts import find_timeouts
+from qgpipe.tables.joining import as_records, join, short_names
 from qgpipe.tables.options import (
-    ASLIB_RUNS,
-    DECIMALS,
-    MAX_TABLE_BYTES,
     MAX_TABLE_RUNS,
+    Paths,
     TableOptions,
-    flag,
-    source_files,
+    description_of,
+    table_files,
 )
-from qgpipe.tables.records import check_duplicates, check_size, fill_missing, to_dataset
-from qgpipe.tables.summaries import without_summaries
+from qgpipe.tables.records import (
+    WARNING,
+    Records,
+    check_duplicates,
+    check_size,
+    fill_missing,
+    to_dataset,
+)
+from qgpipe.tables.source import Source
 from qgpipe.tables.units import normal_unit
+from qgpipe.tables.words import SECONDS_IN
 from qgpipe.wording import plural, printable
-
-_NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
-_OTHER_FORMATS = {
-    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or an archive; save the table as CSV",
-    (b"\x1f\x8b", b"\xfd7zX", b"\x28\xb5\x2f\xfd"): "compressed; unpack it first",
-}
 
 
 def read_runs(
-    path: StrPath,
+    path: Paths | pd.DataFrame,
     *,
     cutoff: float | None = None,
     unit: str | None = None,
@@ -56,7 +58,7 @@ def read_runs(
     missing: str | None = None,
     decimal: str | None = None,
 ) -> xr.Dataset:
-    """Read a runs dataset from our own files, another tool's table or an ASlib folder.
+    """Read a runs dataset from our own files, other tools' tables or a pandas DataFrame.
 
     What was assumed, changed or left out goes to the "qgpipe" logger as a warning. A doubt that
     would change a number raises an InputError, which names the option that settles it.
@@ -64,7 +66,7 @@ def read_runs(
     Parameters
     ----------
     path
-        The file or folder.
+        A file, an ASlib folder, a pattern such as "runs/*.csv", a list of those, or a DataFrame.
     cutoff
         The limit at which runs were stopped. A lower one censors them again.
     unit
@@ -88,91 +90,86 @@ def read_runs(
     """
     options = {name: value for name, value in locals().items() if name != "path"}
     runs = read_quietly(path, TableOptions(**options))
-    for note in [*notes_on(runs), *contradictions(runs)]:
-        logging.getLogger("qgpipe").warning("note: %s: %s", path, printable(note))
+    where = f"{path}: " if isinstance(path, str | os.PathLike) else ""
+    for note in _notes_and_warnings(runs):
+        label = WARNING if note.startswith(WARNING) else "note: "
+        logging.getLogger("qgpipe").warning(printable(label + where + note.removeprefix(WARNING)))
     return runs
 
 
-def read_quietly(path: StrPath, settings: TableOptions) -> xr.Dataset:
+def read_quietly(paths: Paths | pd.DataFrame, settings: TableOptions) -> xr.Dataset:
     """For callers that show `describe_runs`, which holds the notes."""
-    given = {name: value for name, value in asdict(settings).items() if value is not None}
-    table, *description = source_files(path)
-    if Path(path).is_dir() and not table.exists():
-        raise InputError(f"{path} is a folder, but no ASlib scenario: it has no {ASLIB_RUNS}")
-    start = _first_bytes(table)
-    if start.startswith(_NETCDF_MARKS) or table.suffix.lower() == ".nc":
-        return _adjusted(load(table, RUNS), given, table)
-    for marks, what in _OTHER_FORMATS.items():
-        if start.startswith(marks):
-            raise InputError(f"{table} is {what}")
-    text = read_text(table, MAX_TABLE_BYTES)
-    if description:
-        settings = scenario_options(description[0], settings)
-    try:
-        runs = _read_table(text, settings, table.stem, {"source": Path(path).name, **given})
-    except InputError as error:
-        raise InputError(f"{table}: {error}") from None
-    _check_cutoff(runs, settings.cutoff)
+    sources = _sources(paths)
+    if sources[1:]:
+        runs = _dataset(_read_several(sources, settings), sources, settings)
+    else:
+        with _naming(sources[0].path):
+            found = _read_one(sources[0], settings)
+            runs = _dataset(found, sources, settings) if isinstance(found, Records) else found
+    if settings.cutoff and settings.cutoff % 1 and runs.attrs.get("counted"):
+        raise InputError(f"--cutoff must be a whole number of backtracks, not {settings.cutoff:g}")
     return runs
 
 
-def _check_cutoff(runs: xr.Dataset, cutoff: float | None) -> None:
-    if cutoff and cutoff % 1 and runs.attrs.get("counted"):
-        raise InputError(f"--cutoff must be a whole number of backtracks, not {cutoff:g}")
+def _sources(paths: Paths | pd.DataFrame) -> list[Source]:
+    if isinstance(paths, pd.DataFrame):
+        return [Source(Path("DataFrame"), "table", frame=frame_grid(paths))]
+    files = table_files(paths)
+    names = short_names(files)
+    return [Source(file, name, not files[1:]) for file, name in zip(files, names, strict=True)]
 
 
-def _first_bytes(path: Path) -> bytes:
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """Put the file's name before an error that lacks it."""
     try:
-        # A pipe can be read only once.
-        if path.is_file():
-            with path.open("rb") as file:
-                return file.read(4)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    return b""
+        yield
+    except InputError as error:
+        if re.search(rf"(^| ){re.escape(str(path))}[ :]", str(error)):
+            raise
+        raise InputError(f"{path}: {error}") from None
 
 
-def _read_table(
-    text: str, options: TableOptions, name: str, parameters: dict[str, object]
-) -> xr.Dataset:
-    if text.count("\n") > MAX_TABLE_RUNS + 1:
-        raise InputError(f"it has more lines than the limit of {MAX_TABLE_RUNS:,} runs")
-    if re.match(r'[\s\[]*\{\s*"', text):
-        raise InputError("it is JSON; save the runs as CSV, with a row for each")
-    grid = (
-        read_arff(text) if is_arff(text) else read_grid(text, DECIMALS.get(options.decimal or ""))
-    )
-    layout = find_layout(grid, options)
-    records = interpret(without_summaries(grid, layout), layout, options, name)
+def _read_one(source: Source, options: TableOptions) -> Records | xr.Dataset:
+    for read in FORMATS:
+        if (runs := read(source, options)) is not None:
+            return runs
+    return guess_records(source, options)
+
+
+def _read_several(sources: list[Source], options: TableOptions) -> Records:
+    parts, size = {}, 0
+    for source in sources:
+        with _naming(source.path):
+            # A copy, which takes the file's text with it when it goes.
+            runs = _read_one(replace(source), options)
+        part = runs if isinstance(runs, Records) else as_records(runs, options.cutoff)
+        parts[str(source.path)], size = part, size + len(part.line)
+        if size > MAX_TABLE_RUNS:
+            raise InputError(f"the files have more than the limit of {MAX_TABLE_RUNS:,} runs")
+    units = {normal_unit(part.unit) for part in parts.values()}
+    if len(units) > 1 and units <= SECONDS_IN.keys() and not options.unit:
+        return _read_several(sources, replace(options, unit="seconds"))
+    return join(parts, options)
+
+
+def _dataset(records: Records, sources: list[Source], options: TableOptions) -> xr.Dataset:
     check_size(records)
     check_duplicates(records, options)
     records = fill_missing(records, options.missing)
+    clear_placeholders(records)
+    doubt_limit(records)
+    if not records.states_timeouts:
+        find_timeouts(records)
     settle(records)
-    return to_dataset(records, parameters)
+    # A scenario goes by the name of its folder.
+    files = [s.path.absolute().parent if description_of(s.path) else s.path for s in sources]
+    return to_dataset(records, {"source": ", ".join(x.name for x in files), **options.given()})
 
 
-def _adjusted(runs: xr.Dataset, given: dict[str, Any], path: Path) -> xr.Dataset:
-    """Our own dataset, as if its runs had been stopped at a lower cutoff if one is given."""
-    for name in given.keys() - {"cutoff", "unit"}:
-        raise InputError(f"{flag(name)} is for tables of text, and {path} is a NetCDF file")
-    unit = runs["cost"].attrs["units"]
-    if normal_unit(given.get("unit", unit)) != normal_unit(unit):
-        raise InputError(f"the costs in {path} are in {unit}, not {given['unit']}")
-    if (cutoff := given.get("cutoff")) is None:
-        return runs
-    cost, status = runs["cost"].values, runs["status"].values
-    late = (cost > cutoff) & (status != Status.CRASH)
-    _check_cutoff(runs, cutoff)
-    lowered = np.where(late, cutoff if cutoff % 1 else int(cutoff), cost)
-    stopped = np.where(late, Status.CUTOFF, status).astype(np.int8)
-    limit = runs["limit"].copy(data=np.fmin(runs["limit"].values, cutoff))
-    return runs.assign_coords(limit=limit).assign(
-        cost=runs["cost"].copy(data=lowered), status=runs["status"].copy(data=stopped)
-    )
-
-
-def notes_on(runs: xr.Dataset) -> list[str]:
-    return json.loads(runs.attrs.get("parameters", "{}")).get("notes", [])
+def _notes_and_warnings(runs: xr.Dataset) -> list[str]:
+    notes = json.loads(runs.attrs.get("parameters", "{}")).get("notes", [])
+    return [*notes, *(WARNING + warning for warning in contradictions(runs))]
 
 
 def describe_runs(runs: xr.Dataset) -> str:
@@ -190,8 +187,7 @@ def describe_runs(runs: xr.Dataset) -> str:
         f"{limits.size:,} censored"
         + (f" (cut off at {_span(limits)})" if limits.size else "")
         + f", {np.count_nonzero(status == Status.CRASH):,} crashed",
-        *notes_on(runs),
-        *(f"warning: {warning}" for warning in contradictions(runs)),
+        *_notes_and_warnings(runs),
     ]
     return "\n  ".join(map(printable, lines))
 
