@@ -3,15 +3,18 @@
 seed: 1
 
 # Both solvers ignore their seed unless they are told to use randomness.
+# Both print their model, which check.py holds against the formula.
 solvers:
   - name: cadical
-    command: cadical -q -n --seed={seed} --shuffle=1 --shufflerandom=1 {instance}
+    command: cadical -q --seed={seed} --shuffle=1 --shufflerandom=1 {instance}
     format: cnf
     time_limit: 2
+    check: python3 check.py {instance} {output}
   - name: minisat
-    command: minisat -verb=0 -rnd-init -rnd-freq=0.01 -rnd-seed={seed} {instance}
+    command: minisat -verb=0 -rnd-init -rnd-freq=0.01 -rnd-seed={seed} {instance} /dev/stdout
     format: cnf
     time_limit: 2
+    check: python3 check.py {instance} {output}
 
 experiments:
   - name: hard-squares

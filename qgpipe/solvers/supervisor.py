@@ -123,7 +123,6 @@ class _Usage:
         self.cpu_seconds = self.megabytes = self.clock = self.wanted = 0.0
 
     def look(self, waited: float) -> None:
-        """Only the time `waited` counts, so a job that was suspended as a whole loses none."""
         cpu_seconds, resident, runnable = 0.0, 0, 0
         for process in psutil.Process().children(recursive=True):
             with suppress(psutil.Error):
@@ -131,8 +130,10 @@ class _Usage:
                 resident += process.memory_info().rss
                 runnable += _runnable_threads(process)
         self.cpu_seconds, self.megabytes = cpu_seconds, max(self.megabytes, resident / 1e6)
-        self.clock += waited
-        self.wanted += waited * min(runnable, self.launch.threads)
+        clock = time.monotonic() - self.started
+        # If this look comes late, the job was starved or suspended as a whole.
+        delay, self.clock = max(clock - self.clock - waited, 0), clock
+        self.wanted += waited * min(runnable, self.launch.threads) + delay * self.launch.threads
 
     @property
     def starved_seconds(self) -> float:

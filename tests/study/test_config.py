@@ -5,6 +5,7 @@ import pytest
 from qgpipe.config.loading import load_config
 from qgpipe.errors import InputError
 from qgpipe.packaged import DEFAULT_CONFIG
+from qgpipe.running.runner import common_unit
 
 GOOD = """\
 seed: 3
@@ -79,7 +80,7 @@ def test_units_cannot_mix(load):
     with pytest.raises(InputError, match="brelaz-s in backtracks and sat in seconds"):
         load(mixed.replace("{}", ""))
     config = load(mixed.replace("{}", "    unit: seconds\n"))
-    assert config.unit(config.experiments[0]) == "seconds"
+    assert common_unit(config.runners(config.experiments[0]).values()) == "seconds"
 
 
 @pytest.mark.parametrize(

@@ -47,14 +47,14 @@ def test_changed_input_files_are_read_again(study):
     append(study.folder / "problem.txt", "more\n")
     write_square(generate(6, 0.3, seed=1), study.folder / "square.pls")
     append(study.folder / "table.csv", "x,a,1,4,sat\n")
-    expected = {"sample_chunk": 2, "gather_runs": 2, "import_runs": 1}
+    expected = {"try_solver": 1, "sample_chunk": 2, "gather_runs": 2, "import_runs": 1}
     assert counts(study.plan("sample")) == expected
 
 
 def test_a_changed_solver_is_run_again(study):
     solver = study.folder / "solver.sh"
     solver.write_text(solver.read_text().replace("$2 % 97", "1000"))
-    assert counts(study.run("sample")) == {"sample_chunk": 1, "gather_runs": 1}
+    assert counts(study.run("sample")) == {"try_solver": 1, "sample_chunk": 1, "gather_runs": 1}
     assert (study.runs("outside")["cost"] == 1000).all()
 
 

@@ -53,7 +53,8 @@ def test_any_history_of_configs_gives_fresh_runs_and_makes_none_twice(tmp_path_f
             assert_fresh(runs, experiment)
     limits = {}
     for path in sorted(output.glob("samples/*/*.runs")):
-        for source, instance, run, limit, *_, stopped in read_chunk(path)[0].tolist():
+        records = read_chunk(path)[0][["source", "instance", "run", "limit", "stopped"]]
+        for source, instance, run, limit, stopped in records.tolist():
             assert limit > limits.get((source, instance, run), -1)
             limits[source, instance, run] = limit if stopped else np.inf
 

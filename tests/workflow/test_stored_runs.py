@@ -128,7 +128,7 @@ def test_small_files_share_a_few_jobs_and_a_new_one_is_sampled_alone(study):
         (study.folder / f"{index}.{'in' if index < 200 else 'new'}").write_text(f"{index}\n")
     many = FORTY | {"files": ["*.in"], "runs": 2}
     jobs = study.add_solver().configure(many, solvers=[SOLVER | {"time_limit": 60}]).run("sample")
-    assert counts(jobs) == {"sample_chunk": 4, "gather_runs": 1}
+    assert counts(jobs) == {"try_solver": 1, "sample_chunk": 4, "gather_runs": 1}
     assert len(set(study.calls())) == 400
     before = study.runs("outside")
     (study.folder / "200.new").rename(study.folder / "100a.in")

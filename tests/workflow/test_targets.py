@@ -93,5 +93,11 @@ def test_the_workflow_is_a_module(study):
     own = {"experiments": [OUTSIDE | {"name": "mine"}], "solvers": [SOLVER], "output": "study"}
     (study.folder / "config.yaml").write_text(yaml.safe_dump({"qgpipe": own, "callers_key": 1}))
     jobs = study.add_solver().run("mine.csv", "other_instances", "-c1", module=["snakemake"])
-    assert set(jobs) == {"qg_sample_chunk", "qg_gather_runs", "export", "other_make_instances"}
+    assert set(jobs) == {
+        "qg_try_solver",
+        "qg_sample_chunk",
+        "qg_gather_runs",
+        "export",
+        "other_make_instances",
+    }
     assert len((study.folder / "mine.csv").read_text().splitlines()) == 1 + OUTSIDE["runs"]

@@ -1,0 +1,102 @@
+"""A study of solvers that misbehave."""
+
+import os
+
+import pytest
+
+from qgpipe.status import Failure, Status
+from tests.workflow.studies import EXPERIMENT, OUTSIDE, SOLVER, append
+
+pytestmark = pytest.mark.reruns
+
+
+def solver(name, text, **keys):
+    command = ["sh", "-c", f'echo "$2" >> calls; {text}', "sh", "{instance}", "{seed}"]
+    return {"name": name, "command": command, "time_limit": 60, **keys}
+
+
+def configure(study, *solvers, others=(), **keys):
+    experiment = OUTSIDE | {"strategies": [each["name"] for each in solvers], **keys}
+    return study.add_solver().configure(experiment, *others, solvers=list(solvers))
+
+
+def test_a_solver_that_ends_with_an_unlisted_code_stops_the_study_before_the_long_jobs(study):
+    endless = EXPERIMENT | {"orders": [60], "fills": [0.4], "cutoff": 10**12, "runs": 1}
+    configure(study, solver("mip", "echo optimal, says stderr >&2"), others=[endless], runs=50)
+    code, output = study.attempt()
+    assert code != 0 and "rule sample_chunk" not in output
+    last = output[output.rindex("error: ") :]
+    for part in ("mip failed in its first 10 runs", "`solved_codes: 0`", "$ /", "says stderr"):
+        assert part in last
+    configure(study, solver("mip", "echo optimal, says stderr >&2", solved_codes=0)).run("sample")
+    assert (study.runs("outside")["status"] == Status.SOLVED).all()
+    assert len(study.calls()) == 10 + 4  # the trial's run is one of the four
+
+
+def test_one_that_is_too_slow_for_its_trial_is_stopped_after_its_first_runs(study):
+    slow_at_first = solver("mip", "[ -e tried ] || { touch tried; while :; do :; done; }")
+    assert "`solved_codes: 0`" in configure(study, slow_at_first, runs=50, chunk_size=50).fail(
+        "-c1"
+    )
+    assert len(study.calls()) == 1 + 10
+
+
+def test_a_conflict_stops_the_study_and_both_remedies_work(study):
+    honest, liar = solver("honest", "exit 10"), solver("liar", "exit 20")
+    error = configure(study, honest, liar, processors=[2]).fail()
+    assert "the answer on 'problem' is sat for honest but unsat for liar" in error
+    assert not list(study.results.glob("portfolios/*/*")) and len(study.calls()) == 8
+
+    configure(study, honest).run("sample")
+    assert study.calls() == []
+    configure(study, honest | {"check": "true {output}"}, liar).run("sample")
+    assert (study.runs("outside")["failure"].sel(algorithm="liar") == Failure.WRONG).all()
+
+
+def test_crashed_runs_are_made_again_on_request(study):
+    licensed = solver("a", '[ -e licence ] || [ "$(wc -l < calls)" -le 3 ] && exit 10')
+    configure(study, licensed, runs=8, chunk_size=8).run("sample", "-c1")
+    crashed = study.calls()[3:]
+    (study.folder / "licence").touch()
+    assert study.run("sample") == {}
+    study.run("sample", "-c1", "--redo-crashed")
+    assert study.calls() == crashed and len(crashed) == 5
+    assert (study.runs("outside")["status"] == Status.SAT).all()
+    assert study.run("sample") == {}
+
+
+def test_a_study_in_which_every_run_failed_does_not_end_well(study):
+    error = configure(study, solver("quitter", "true", sat_pattern="SAT")).fail("sample")
+    assert "every run of quitter failed" in error
+
+
+def test_a_rebuilt_program_behind_a_wrapper_is_noticed_through_depends(study):
+    (study.add_solver().folder / "wrap.sh").write_text('exec ./solver.sh "$@"\n')
+    wrapped = SOLVER | {"command": "sh wrap.sh {instance} {seed}", "depends": "solver.*"}
+    _, output = study.configure(OUTSIDE, solvers=[wrapped]).attempt("sample")
+    assert "/sh, wrap.sh, solver.sh\n" in output.partition("outside is tracked by ")[2]
+    append(study.folder / "solver.sh", "# rebuilt\n")
+    assert "differ in their files" in study.notices()["outside"]
+
+
+def test_a_memory_limit_sizes_the_job_and_a_new_one_redoes_only_the_memouts(study):
+    hungry = "[ $(($2 % 2)) = 0 ] && head -c 200000000 /dev/zero | tail >/dev/null; exit 10"
+
+    def memouts(limit):
+        configure(study, solver("a", hungry, memory_limit=limit), runs=6).run("sample")
+        return int((study.runs("outside")["failure"] == Failure.MEMOUT).sum())
+
+    found = memouts("100M")
+    even = [seed for seed in study.calls() if seed % 2 == 0]
+    assert 0 < found == len(even) < 6
+    assert (memouts("1G"), sorted(study.calls())) == (0, sorted(even))
+    assert (memouts("150M"), study.calls()) == (found, [])
+    _, output = configure(study, solver("b", "exit 10", memory_limit="30G")).attempt("-n", "-c1")
+    assert "mem_mb=34100" in output
+
+
+def test_more_cores_than_cpus_run_no_more_solvers_at_once_than_there_are_cpus(study):
+    alone = solver("a", "mkdir busy || exit 1; sleep 0.2; rmdir busy; exit 10", time_limit=600)
+    study.prefix = ["taskset", "--cpu-list", str(min(os.sched_getaffinity(0)))]
+    configure(study, alone, runs=16).run("sample", "--cores", "16")
+    assert (study.runs("outside")["status"] == Status.SAT).all()
