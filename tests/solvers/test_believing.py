@@ -4,7 +4,6 @@ import os
 import shutil
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -200,7 +199,9 @@ def one_cpu():
 
 @pytest.fixture
 def rivals(one_cpu):
-    busy = [subprocess.Popen(["sh", "-c", "while :; do :; done"]) for _ in range(12)]
+    # Linux shares a CPU among sessions first.
+    spinning = ["sh", "-c", "while [ ! -e go ]; do sleep 0.01; done; while :; do :; done"]
+    busy = [subprocess.Popen(spinning, start_new_session=True) for _ in range(12)]
     yield
     for process in busy:
         process.kill()
@@ -208,8 +209,11 @@ def rivals(one_cpu):
 
 
 def burning(seconds):
-    code = f"import os, time\nwhile time.process_time() < {seconds}: pass\n"
-    return [*PYTHON, code + "print(time.process_time(), flush=True); os._exit(10)", "{instance}"]
+    """Sets the rivals going, works, and notes how long that took on the clock."""
+    code = "import os, time; open('go', 'w'); start = time.monotonic()\n"
+    code += f"while time.process_time() < {seconds}: pass\n"
+    code += "print(took := time.monotonic() - start, flush=True)\n"
+    return [*PYTHON, code + "open('took', 'w').write(str(took)); os._exit(10)", "{instance}"]
 
 
 def test_no_more_run_at_once_than_there_are_cpus(one_cpu):
@@ -219,14 +223,13 @@ def test_no_more_run_at_once_than_there_are_cpus(one_cpu):
 
 
 def test_a_run_that_waits_for_a_cpu_is_not_cut_off_by_the_clock(rivals):
-    started = time.monotonic()
-    runs = sample(files=["sat.cnf"], a={"command": burning(0.1), "time_limit": 0.15})
+    runs = sample(files=["sat.cnf"], a={"command": burning(0.12), "time_limit": 0.15})
     assert endings(runs, "a") == ["sat"]
-    assert time.monotonic() - started > 2 * (2 * 0.15 + 0.5)  # the trial and the run were starved
+    assert float(Path("took").read_text()) > 2 * 0.15 + 0.5
 
 
 def test_a_starved_run_that_times_itself_is_refused(rivals):
-    solver = {"command": burning(0.05), "cost_pattern": r"^([\d.]+)$", "unit": "seconds"}
+    solver = {"command": burning(0.08), "cost_pattern": r"^([\d.]+)$", "unit": "seconds"}
     with pytest.raises(qgpipe.InputError, match="too busy to time this on the clock: 3 times"):
         sample(files=["sat.cnf"], a=solver)
 

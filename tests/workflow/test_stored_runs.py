@@ -161,13 +161,16 @@ def released(tmp_path, sources):
     return Study(tmp_path / "released", sources)
 
 
+def assert_as_released(study, name):
+    runs = study.runs(name).drop_vars(["failure", "threads"], errors="ignore")
+    xr.testing.assert_equal(runs, qgpipe.read_runs(RELEASED / "results/runs" / f"{name}.nc"))
+
+
 def test_the_samples_of_the_release_are_taken_over(released):
     assert "sample_chunk" not in released.run("sample")
     assert released.calls() == []
     for path in (RELEASED / "results" / "runs").glob("*.nc"):
-        xr.testing.assert_equal(
-            qgpipe.read_runs(released.results / "runs" / path.name), qgpipe.read_runs(path)
-        )
+        assert_as_released(released, path.stem)
     for path in (RELEASED / "results" / "samples").glob("*/*.nc"):
         assert (released.folder / path.relative_to(RELEASED)).read_bytes() == path.read_bytes()
 
@@ -184,9 +187,7 @@ def test_todays_code_draws_the_instances_and_runs_that_the_release_did(released)
     shutil.rmtree(released.results)
     released.run("sample", "--only", "sweep,ladder,chosen,problems")
     for path in (released.results / "runs").glob("*.nc"):
-        xr.testing.assert_equal(
-            qgpipe.read_runs(path), qgpipe.read_runs(RELEASED / "results/runs" / path.name)
-        )
+        assert_as_released(released, path.stem)
     assert len(released.calls()) == 8
 
 
