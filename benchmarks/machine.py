@@ -28,13 +28,13 @@ def pinned(cores: int) -> Iterator[None]:
 def run_qgpipe(*arguments: object, **options: Any) -> float:
     """Run the real command, and return the CPU seconds of its whole process tree."""
     command = [sys.executable, "-m", "qgpipe", *map(str, arguments)]
-    before = _children_seconds()
+    before = children_seconds()
     ended = subprocess.run(command, capture_output=True, text=True, **options)
     if ended.returncode:
         raise BenchmarkError(f"qgpipe {arguments[0]} failed:\n{ended.stderr[-2000:]}")
-    return _children_seconds() - before
+    return children_seconds() - before
 
 
-def _children_seconds() -> float:
+def children_seconds() -> float:
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
     return usage.ru_utime + usage.ru_stime

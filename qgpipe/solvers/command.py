@@ -132,7 +132,9 @@ class Command:
         # A script that an interpreter runs is as much the solver's code as the program is.
         words = [*self.arguments[1:], self.stdin or "", *self.check]
         listed = [str(path) for pattern in self.depends for path in matching_files(pattern)]
-        return list(dict.fromkeys([*filter(os.path.isfile, possible_files(words)), *listed]))
+        # /dev/stdout is a file whenever ours happens to be one.
+        named = [each for each in possible_files(words) if not each.startswith(("/dev/", "/proc/"))]
+        return list(dict.fromkeys([*filter(os.path.isfile, named), *listed]))
 
     def portable(self, files: Sequence[str]) -> dict[str, Any]:
         """The settings but the limits, with the program and these files out of their folders."""

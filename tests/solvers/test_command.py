@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from qgpipe.errors import InputError
@@ -60,3 +62,13 @@ def test_seeds_are_distinct_and_in_range():
 def test_a_seed_depends_on_each_of_its_parts():
     parts = [(0, 0, "a", 0), (1, 0, "a", 0), (0, 1, "a", 0), (0, 0, "b", 0), (0, 0, "a", 1)]
     assert len({solver_seed(*part) for part in parts}) == len(parts)
+
+
+def test_the_files_that_a_command_names_are_tracked_but_not_its_own_streams(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("solve.py", "options.txt", "check.py", "lib.so"):
+        Path(name).touch()
+    with Path("log").open("w") as log:
+        words = ("python", "solve.py", "--set=options.txt", "{instance}", f"/dev/fd/{log.fileno()}")
+        command = Command(words, 1, check=("python", "check.py", "{output}"), depends=("*.so",))
+        assert command.tracked_files() == ["solve.py", "options.txt", "check.py", "lib.so"]
