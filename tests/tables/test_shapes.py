@@ -253,6 +253,6 @@ def test_an_index_without_a_name_is_noted(read):
 
 def test_answers_that_contradict_each_other_are_named(read):
     agreeing = "instance,solver,time,result / x,a,1,SAT / x,b,2,SAT / y,a,3,UNSAT / y,b,4,UNSAT"
-    assert "both sat and unsat" not in describe_runs(read(agreeing))
+    assert "but unsat for" not in describe_runs(read(agreeing))
     clashing = read(agreeing.replace("4,UNSAT", "4,SAT"))
-    assert "both sat and unsat on 1 instance, such as 'y'" in describe_runs(clashing)
+    assert "on 'y' is sat for b but unsat for a" in describe_runs(clashing)
