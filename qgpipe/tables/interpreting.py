@@ -50,6 +50,7 @@ def interpret(grid: Grid, layout: Layout, options: TableOptions, source: Source)
         value=value.ravel(),
         verdict=with_statuses(verdict, grid, layout, options).ravel(),
         limit=_limits(grid, layout, options, unit).repeat(each_row),
+        failure=np.full(value.size, words.UNSTATED, np.int8),
         unit=unit,
         counted=normal_unit(unit) == "backtracks" and not (value % 1 > 0).any(),
         penalty=int(par[1]) if par else None,

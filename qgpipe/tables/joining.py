@@ -42,6 +42,7 @@ def as_records(runs: xr.Dataset, cutoff: float | None) -> Records:
         for dim in places
     )
     coords = RUNS.coords.keys() & set(runs.coords) - places.keys()
+    failure = runs.get("failure", xr.full_like(runs["status"], words.UNSTATED))
     return Records(
         instance=instance,
         algorithm=algorithm,
@@ -50,6 +51,7 @@ def as_records(runs: xr.Dataset, cutoff: float | None) -> Records:
         value=runs["cost"].values[present].astype(float),
         verdict=runs["status"].values[present],
         limit=np.full(present.sum(), np.nan if cutoff is None else cutoff),
+        failure=failure.values[present],
         unit=runs["cost"].attrs["units"],
         counted=bool(runs.attrs.get("counted")),
         is_exact=True,
@@ -112,7 +114,7 @@ def _check_timeouts(parts: dict[str, Records]) -> None:
 
 
 def _coords(parts: list[Records]) -> dict[str, dict[str, Any]]:
-    """Where files disagree, the higher limit and the coarser resolution hold."""
+    """Where files disagree, the higher limit, the coarser resolution and more threads hold."""
     coords: dict[str, dict[str, Any]] = {}
     for part in parts:
         steps = dict.fromkeys(part.algorithm.texts, recorded_step(part.finished_costs))

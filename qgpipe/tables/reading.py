@@ -15,7 +15,7 @@ import xarray as xr
 
 from qgpipe.datasets.runs import contradictions
 from qgpipe.errors import InputError
-from qgpipe.status import Status
+from qgpipe.status import FAILURE_NOUNS, Failure, Status
 from qgpipe.tables.censoring import clear_placeholders, doubt_limit, settle
 from qgpipe.tables.formats import FORMATS
 from qgpipe.tables.frames import frame_grid
@@ -186,10 +186,20 @@ def describe_runs(runs: xr.Dataset) -> str:
         f"{plural(each.sum(), 'run')} ({_span(each)} for each pair), costs in {unit}",
         f"{limits.size:,} censored"
         + (f" (cut off at {_span(limits)})" if limits.size else "")
-        + f", {np.count_nonzero(status == Status.CRASH):,} crashed",
+        + f", {_failures(runs)}",
         *_notes_and_warnings(runs),
     ]
     return "\n  ".join(map(printable, lines))
+
+
+def _failures(runs: xr.Dataset) -> str:
+    crashed = (runs["status"] == Status.CRASH).values
+    reasons = runs["failure"].values[crashed] if "failure" in runs else np.array([])
+    if not (reasons > Failure.CRASH).any():
+        return f"{crashed.sum():,} crashed"
+    counts = {noun: (reasons == failure).sum() for failure, noun in FAILURE_NOUNS.items()}
+    kinds = ", ".join(plural(count, noun) for noun, count in counts.items() if count)
+    return f"{crashed.sum():,} failed ({kinds})"
 
 
 def _span(values: np.ndarray) -> str:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from qgpipe.datasets.runs import RUNS, runs_dataset
 from qgpipe.errors import InputError
-from qgpipe.status import FINISHED, Status
+from qgpipe.status import FINISHED, Failure, Status
 from qgpipe.tables.grid import Column
 from qgpipe.tables.options import MAX_PADDED_RUNS, TableOptions
 from qgpipe.tables.words import MISSING, UNSTATED
@@ -19,7 +19,8 @@ from qgpipe.wording import plural
 
 WARNING = "warning: "  # before a note on something that may well be wrong
 LABELS = ("instance", "algorithm", "run", "file")
-ARRAYS = ("line", "value", "verdict", "limit")
+ARRAYS = ("line", "value", "verdict", "limit", "failure")
+_DEFAULTS = {"limit": np.nan, "threads": 1}
 
 
 @dataclass
@@ -33,6 +34,7 @@ class Records:
     value: NDArray[np.float64]  # NaN where the table gives no number
     verdict: NDArray[np.int8]  # a Status, or one of the provisional verdicts in `words`
     limit: NDArray[np.float64]  # NaN where unknown
+    failure: NDArray[np.int8]  # a Failure, or UNSTATED where the table gives no reasons
     unit: str
     counted: bool = False
     is_exact: bool = False  # in our own terms, where a run cut off at C records C
@@ -174,6 +176,7 @@ def _with_pairs(records: Records, instances: NDArray, algorithms: NDArray) -> Re
     records = records.take(np.concatenate([np.arange(size), first[instances]]))
     records.algorithm.codes[size:] = algorithms
     records.value[size:], records.verdict[size:] = np.nan, MISSING
+    records.failure[size:] = UNSTATED
     return records
 
 
@@ -195,13 +198,13 @@ def _run_axis(records: Records) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
 
 
 def _stated_coords(records: Records) -> dict[str, Any]:
-    """Those that are known for every instance or algorithm; a limit may be unknown for some."""
+    """Those that are known for every instance or algorithm, or that have a default."""
     coords = {}
     for coord, by_name in records.coords.items():
         (dim,) = RUNS.coords[coord].dims
         names = getattr(records, dim).texts
-        if coord == "limit" or by_name.keys() >= set(names):
-            coords[coord] = [by_name.get(name, np.nan) for name in names]
+        if coord in _DEFAULTS or by_name.keys() >= set(names):
+            coords[coord] = [by_name.get(name, _DEFAULTS.get(coord)) for name in names]
     return coords
 
 
@@ -215,8 +218,12 @@ def to_dataset(records: Records, parameters: dict[str, object]) -> xr.Dataset:
     is_whole = len(place) == cost.size and (records.value % 1 == 0).all()
     limits = np.full(shape[1], np.nan)
     np.fmax.at(limits, records.algorithm.codes, records.limit)
-    coords = _stated_coords(records)
-    coords["limit"] = np.fmin(limits, coords.get("limit", np.nan))
+    fields = _stated_coords(records)
+    fields["limit"] = np.fmin(limits, fields.get("limit", np.nan))
+    if (records.failure != UNSTATED).any():
+        reasons = np.maximum(records.failure, Failure.CRASH)
+        fields["failure"] = np.zeros(shape, np.int8)
+        fields["failure"][where] = np.where(records.verdict == Status.CRASH, reasons, Failure.NONE)
     return runs_dataset(
         {
             "instance": records.instance.texts,
@@ -224,7 +231,7 @@ def to_dataset(records: Records, parameters: dict[str, object]) -> xr.Dataset:
             "run": indices,
             "cost": cost.astype(np.int64) if is_whole else cost,
             "status": status,
-            **coords,
+            **fields,
         },
         unit=records.unit,
         parameters={**parameters, "notes": records.notes},

@@ -12,7 +12,7 @@ from qgpipe.datasets.runs import checked_runs
 from qgpipe.datasets.storage import save
 from qgpipe.errors import InputError
 from qgpipe.files import StrPath, replacing
-from qgpipe.status import Status
+from qgpipe.status import Failure, Status
 
 COLUMNS = ("instance", "algorithm", "run", "cost", "status", "unit", "counted")
 INSTANCE_COLUMNS = ("order", "fill")
@@ -94,10 +94,20 @@ def _number_cells(runs: xr.Dataset, coords: list[str], dim: str) -> NDArray[np.o
     return cells
 
 
+def _row_ends(runs: xr.Dataset) -> tuple[NDArray[np.object_], NDArray[np.int8]]:
+    """The ways in which a row may end, and which of them each run takes."""
+    if "failure" not in runs:
+        return _pieces(["\n"]), np.zeros(runs["status"].size, np.int8)
+    ends = _pieces(f",{failure!s}\n" if failure else ",\n" for failure in Failure)
+    # Joining datasets leaves NaN for those that give no reasons.
+    return ends, runs["failure"].fillna(Failure.NONE).values.astype(np.int8).ravel()
+
+
 def _csv_blocks(runs: xr.Dataset) -> Iterator[str]:
     """Each distinct cell is formatted once, and rows are joined from those pieces."""
     extras = [name for name in INSTANCE_COLUMNS if name in runs.coords]
-    yield ",".join((*COLUMNS, *extras, "limit", "resolution", "cell")) + "\n"
+    last = [name for name in ("threads", "failure") if name in runs.variables]
+    yield ",".join((*COLUMNS, *extras, "limit", "resolution", "cell", *last)) + "\n"
     instances = _pieces(f"{_cell(name)}," for name in runs["instance"].values.tolist())
     algorithms = _pieces(f"{_cell(name)}," for name in runs["algorithm"].values.tolist())
     indices = _pieces(f"{run}," for run in runs["run"].values.tolist())
@@ -105,7 +115,9 @@ def _csv_blocks(runs: xr.Dataset) -> Iterator[str]:
     statuses = _pieces(f",{status!s},{unit},{counted}" for status in Status)
     squares = _number_cells(runs, extras, "instance")
     limits = _number_cells(runs, ["limit", "resolution"], "algorithm")
-    cells = _pieces(f",{_cell(name)}\n" for name in runs["cell"].values.tolist())
+    cells = _pieces(f",{_cell(name)}" for name in runs["cell"].values.tolist())
+    threads = _number_cells(runs, [name for name in last if name == "threads"], "algorithm")
+    ends, reasons = _row_ends(runs)
 
     cost, status = runs["cost"].values.ravel(), runs["status"].values.ravel()
     for start in range(0, cost.size, _ROWS_AT_ONCE):
@@ -120,5 +132,7 @@ def _csv_blocks(runs: xr.Dataset) -> Iterator[str]:
             squares[instance],
             limits[algorithm],
             cells[instance],
+            threads[algorithm],
+            ends[reasons[rows]],
         )
         yield "".join(np.stack(columns, axis=1).ravel().tolist())

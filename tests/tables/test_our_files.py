@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from qgpipe.datasets.runs import runs_dataset
 from qgpipe.errors import InputError
-from qgpipe.status import Status
+from qgpipe.status import Failure, Status
 from qgpipe.tables.reading import describe_runs, read_runs
 from qgpipe.tables.writing import original_text, spreadsheet_safe, write_runs
 
@@ -116,6 +116,57 @@ def test_a_lower_cutoff_censors_again(suffix, tmp_path):
         read_runs(path, cutoff=99.5)
     with pytest.raises(InputError, match="in backtracks"):
         read_runs(path, unit="seconds")
+
+
+def judged():
+    return dataset(
+        algorithms=["a", "b"],
+        cost=[[[1, 2, 300, 4, 5], [1, 2, 300, 400, 5]]],
+        status=[[[4] * 5, [0, 4, 0, 3, 1]]],
+        failure=[[list(Failure)[1:], [0, Failure.WRONG, 0, 0, 0]]],
+        threads=[4, 1],
+    )
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".nc"])
+def test_failures_and_threads_come_back_also_under_a_lower_cutoff(suffix, tmp_path):
+    assert_round_trip(judged(), tmp_path / f"runs{suffix}")
+    runs = read_runs(tmp_path / f"runs{suffix}", cutoff=100)
+    assert runs["status"].values.tolist() == [[[4] * 5, [0, 4, 3, 3, 1]]]
+    xr.testing.assert_equal(runs["failure"].variable, judged()["failure"].variable)
+    kinds = "6 failed (2 wrong answers, 1 doubted answer, 1 give-up, 1 memout, 1 crash)"
+    assert kinds in describe_runs(runs)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".nc"])
+def test_failures_and_threads_are_joined_with_files_that_lack_them(suffix, tmp_path):
+    write_runs(judged(), tmp_path / f"1{suffix}")
+    write_runs(dataset(["i", "j"], ["c"]), tmp_path / f"2{suffix}")
+    runs = read_runs(tmp_path / "*", missing="crash")
+    assert runs["threads"].values.tolist() == [4, 1, 1]
+    assert runs["failure"].values.tolist() == [
+        [[1, 2, 3, 4, 5], [0, 3, 0, 0, 0], [0, 0, 0, 0, 1]],
+        [[1, 0, 0, 0, 0], [1, 0, 0, 0, 0], [0, 0, 0, 0, 1]],
+    ]
+
+
+def test_the_columns_of_failures_and_threads(read, tmp_path):
+    write_runs(judged(), tmp_path / "runs.csv")
+    text = (tmp_path / "runs.csv").read_text()
+    ends = [line.split(",", 9)[-1] for line in text.splitlines()]
+    assert ends[:3] + ends[-1:] == [
+        "cell,threads,failure",
+        "all,4,crash",
+        "all,4,gave_up",
+        "all,1,",
+    ]
+    assert not read(text, statuses="crash=cutoff")["failure"].any()
+    for old, new, message in [
+        ("memout", "lost", "'lost'"),
+        ("all,4", "all,0.5", "line 2.*threads"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            read(text.replace(old, new))
 
 
 def test_other_suffixes_are_refused(tmp_path):

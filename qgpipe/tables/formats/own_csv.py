@@ -3,9 +3,10 @@
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 
-from qgpipe.errors import InputError
-from qgpipe.status import Status
+from qgpipe.errors import InputError, choice
+from qgpipe.status import Failure, Status
 from qgpipe.tables import words
 from qgpipe.tables.grid import Column, Grid
 from qgpipe.tables.interpreting import interpret, read_cells
@@ -17,6 +18,8 @@ from qgpipe.tables.units import UNNAMED_UNIT, normal_unit
 from qgpipe.tables.writing import COLUMNS, INSTANCE_COLUMNS, original_text
 
 _STATUSES = frozenset(map(str, Status))
+_THREADS = range(1, 2**15)  # what the dataset can hold
+_FAILURES = {str(failure).replace("_", "-"): failure for failure in Failure}
 
 
 def read(source: Source, options: TableOptions) -> Records | None:
@@ -35,7 +38,7 @@ def layout_of(grid: Grid, options: TableOptions) -> Layout | None:
     if words.key(options.cost_column or "cost") == "cost":
         names += ["unit", "limit", "resolution"] if "counted" in present else ["unit"]
     if "counted" in present:
-        names.append("cell")
+        names += ["cell", "threads", "failure"]
     layout = stated_layout(grid, options, {name: name for name in names})
     # The highest cutoff of an algorithm describes its runs, and must not censor them.
     layout.roles["highest limit"] = layout.roles.pop("limit", [])
@@ -56,6 +59,7 @@ def records_of(grid: Grid, layout: Layout, options: TableOptions, source: Source
         records.counted = not (records.value % 1 > 0).any() and _is_set(counted)
         _add_instance_coords(records, layout)
         _add_algorithm_coords(records, grid, layout, options)
+        _add_threads_and_failures(records, layout)
     return records
 
 
@@ -89,3 +93,14 @@ def _add_algorithm_coords(
         if column := layout.one(role):
             values = read_cells(grid, [column], options, {})[0][:, 0] * (stored / wanted)
             records.coords[coord] = records.by_algorithm(values, "max")
+
+
+def _add_threads_and_failures(records: Records, layout: Layout) -> None:
+    if column := layout.one("threads"):
+        threads = pd.to_numeric([x.replace(",", ".") or 1 for x in column.texts], errors="coerce")
+        is_count = np.isin(threads, _THREADS)[column.codes]
+        records.refuse(~is_count, lambda run: f"{column[run]!r} is no number of threads")
+        records.coords["threads"] = records.by_algorithm(threads[column.codes], "max")
+    if column := layout.one("failure"):
+        reasons = [choice("failure", text or "none", _FAILURES) for text in column.texts]
+        records.failure[:] = np.array([_FAILURES[reason] for reason in reasons])[column.codes]
