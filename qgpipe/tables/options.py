@@ -113,6 +113,7 @@ def table_files(paths: Paths) -> list[Path]:
 
 
 def _matches(name: object) -> list[Path]:
+    """Unlike `matching_files`, this takes pipes and the folders of scenarios too."""
     if not isinstance(name, str | os.PathLike):
         raise InputError(f"expected the path of a table of runs, not {type(name).__name__}")
     path = os.path.expanduser(name)  # noqa: PTH111 (pathlib raises for an unknown user)

@@ -3,9 +3,6 @@
 import json
 import logging
 import os
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from qgpipe.datasets.runs import contradictions
-from qgpipe.errors import InputError
+from qgpipe.errors import InputError, about
 from qgpipe.status import FAILURE_NOUNS, Failure, Status
 from qgpipe.tables.censoring import clear_placeholders, doubt_limit, settle
 from qgpipe.tables.formats import FORMATS
@@ -99,61 +96,47 @@ def read_runs(
 
 def read_quietly(paths: Paths | pd.DataFrame, settings: TableOptions) -> xr.Dataset:
     """For callers that show `describe_runs`, which holds the notes."""
-    sources = _sources(paths)
-    if sources[1:]:
-        runs = _dataset(_read_several(sources, settings), sources, settings)
+    if isinstance(paths, pd.DataFrame):
+        runs = _read_alone(Source(Path("DataFrame"), "table", frame=frame_grid(paths)), settings)
+    elif len(files := table_files(paths)) == 1:
+        runs = _read_alone(Source.of_file(files[0], short_names(files)[0], is_alone=True), settings)
     else:
-        with _naming(sources[0].path):
-            found = _read_one(sources[0], settings)
-            runs = _dataset(found, sources, settings) if isinstance(found, Records) else found
+        runs = _dataset(_read_several(files, settings), files, settings)
     if settings.cutoff and settings.cutoff % 1 and runs.attrs.get("counted"):
         raise InputError(f"--cutoff must be a whole number of backtracks, not {settings.cutoff:g}")
     return runs
 
 
-def _sources(paths: Paths | pd.DataFrame) -> list[Source]:
-    if isinstance(paths, pd.DataFrame):
-        return [Source(Path("DataFrame"), "table", frame=frame_grid(paths))]
-    files = table_files(paths)
-    names = short_names(files)
-    return [Source(file, name, not files[1:]) for file, name in zip(files, names, strict=True)]
-
-
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    """Put the file's name before an error that lacks it."""
-    try:
-        yield
-    except InputError as error:
-        if re.search(rf"(^| ){re.escape(str(path))}[ :]", str(error)):
-            raise
-        raise InputError(f"{path}: {error}") from None
-
-
-def _read_one(source: Source, options: TableOptions) -> Records | xr.Dataset:
+def _read(source: Source, options: TableOptions) -> Records | xr.Dataset:
     for read in FORMATS:
         if (runs := read(source, options)) is not None:
             return runs
     return guess_records(source, options)
 
 
-def _read_several(sources: list[Source], options: TableOptions) -> Records:
+def _read_alone(source: Source, options: TableOptions) -> xr.Dataset:
+    with about(str(source.path)):
+        runs = _read(source, options)
+        return _dataset(runs, [source.path], options) if isinstance(runs, Records) else runs
+
+
+def _read_several(files: list[Path], options: TableOptions) -> Records:
     parts, size = {}, 0
-    for source in sources:
-        with _naming(source.path):
-            # A copy, which takes the file's text with it when it goes.
-            runs = _read_one(replace(source), options)
+    for file, name in zip(files, short_names(files), strict=True):
+        source = Source.of_file(file, name, is_alone=False)
+        with about(str(file)):
+            runs = _read(source, options)
         part = runs if isinstance(runs, Records) else as_records(runs, options.cutoff)
-        parts[str(source.path)], size = part, size + len(part.line)
+        parts[str(file)], size = part, size + len(part.line)
         if size > MAX_TABLE_RUNS:
             raise InputError(f"the files have more than the limit of {MAX_TABLE_RUNS:,} runs")
     units = {normal_unit(part.unit) for part in parts.values()}
     if len(units) > 1 and units <= SECONDS_IN.keys() and not options.unit:
-        return _read_several(sources, replace(options, unit="seconds"))
+        return _read_several(files, replace(options, unit="seconds"))
     return join(parts, options)
 
 
-def _dataset(records: Records, sources: list[Source], options: TableOptions) -> xr.Dataset:
+def _dataset(records: Records, files: list[Path], options: TableOptions) -> xr.Dataset:
     check_size(records)
     check_duplicates(records, options)
     records = fill_missing(records, options.missing)
@@ -163,8 +146,8 @@ def _dataset(records: Records, sources: list[Source], options: TableOptions) -> 
         find_timeouts(records)
     settle(records)
     # A scenario goes by the name of its folder.
-    files = [s.path.absolute().parent if description_of(s.path) else s.path for s in sources]
-    return to_dataset(records, {"source": ", ".join(x.name for x in files), **options.given()})
+    names = [(file.absolute().parent if description_of(file) else file).name for file in files]
+    return to_dataset(records, {"source": ", ".join(names), **options.given()})
 
 
 def _notes_and_warnings(runs: xr.Dataset) -> list[str]:

@@ -7,6 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import xarray as xr
+
+from qgpipe.datasets.runs import RUNS
+from qgpipe.datasets.storage import load
 from qgpipe.errors import InputError
 from qgpipe.files import as_text, read_bytes, unpacked
 from qgpipe.tables import words
@@ -23,12 +27,13 @@ from qgpipe.tables.grid import (
 from qgpipe.tables.options import MAX_TABLE_BYTES, MAX_TABLE_RUNS
 
 _HEAD = 200_000  # characters, within which a known format shows itself
+_NETCDF = rb"\x89HDF|CDF[\x01\x02\x05]"
 _OTHER_FORMATS = {
     rb"PK\x03\x04|\xd0\xcf\x11\xe0": "a workbook or a zip archive; unpack it or save it as CSV",
     rb"(?s).{257}ustar": "a tar archive; unpack it first",
     rb"\x28\xb5\x2f\xfd": "packed with zstd; unpack it first",
     rb"7z\xbc\xaf": "a 7z archive; unpack it first",
-    rb"\x89HDF|CDF[\x01\x02\x05]": "NetCDF in a pipe or packed; save it as a plain file",
+    _NETCDF: "NetCDF in a pipe or packed; save it as a plain file",
     rb"PAR1\x15": "Parquet; save it as CSV, or give read_runs its DataFrame",
     rb"ARROW1\x00": "Feather; save it as CSV, or give read_runs its DataFrame",
     rb"\x80[\x02-\x05]": "a pickle; save it as CSV, or give read_runs its DataFrame",
@@ -47,35 +52,21 @@ _OTHER_TEXTS = {
 
 @dataclass(frozen=True)
 class Source:
+    """It holds a text, the cells of a DataFrame, or the runs of a NetCDF file."""
+
     path: Path
     name: str  # stands in for an instance or algorithm that has none
     is_alone: bool = True  # no other table is read with it
-    frame: Grid | None = None  # the cells of a DataFrame, in place of a file
+    text: str = ""
+    frame: Grid | None = None
+    stored: xr.Dataset | None = None
 
-    @cached_property
-    def start(self) -> bytes:
-        """The first bytes of a regular file. A pipe can be read only once."""
-        with suppress(OSError):  # reading the text reports it
-            if not self.frame and self.path.is_file():
-                with self.path.open("rb") as file:
-                    return file.read(4)
-        return b""
-
-    @cached_property
-    def text(self) -> str:
-        if self.frame:
-            return ""
-        data = unpacked(read_bytes(self.path, MAX_TABLE_BYTES), self.path, MAX_TABLE_BYTES)
-        for mark, what in _OTHER_FORMATS.items():
-            if re.match(mark, data):
-                raise InputError(f"{self.path} is {what}")
-        text = as_text(data, self.path)
-        for pattern, what in _OTHER_TEXTS.items():
-            if re.match(pattern, text[:1000].lstrip()):
-                raise InputError(f"{self.path} is {what}")
-        if text.count("\n") > MAX_TABLE_RUNS + 1:
-            raise InputError(f"it has more lines than the limit of {MAX_TABLE_RUNS:,} runs")
-        return text
+    @classmethod
+    def of_file(cls, path: Path, name: str, is_alone: bool) -> "Source":
+        """Any error names the file."""
+        if _is_netcdf(path):
+            return cls(path, name, is_alone, stored=load(path, RUNS))
+        return cls(path, name, is_alone, text=_text(path))
 
     @cached_property
     def is_json(self) -> bool:
@@ -119,3 +110,25 @@ class Source:
         for line, text in enumerate(self.text.split("\n")[start:], start + 1):
             if not is_comment(text) and any(cells := split_line(text, delimiter)):
                 yield line, cells
+
+
+def _is_netcdf(path: Path) -> bool:
+    with suppress(OSError):  # reading the file reports it
+        if path.suffix.lower() != ".nc" and path.is_file():  # a pipe can be read only once
+            with path.open("rb") as file:
+                return bool(re.match(_NETCDF, file.read(4)))
+    return path.suffix.lower() == ".nc"
+
+
+def _text(path: Path) -> str:
+    data = unpacked(read_bytes(path, MAX_TABLE_BYTES), path, MAX_TABLE_BYTES)
+    for mark, what in _OTHER_FORMATS.items():
+        if re.match(mark, data):
+            raise InputError(f"{path} is {what}")
+    text = as_text(data, path)
+    for pattern, what in _OTHER_TEXTS.items():
+        if re.match(pattern, text[:1000].lstrip()):
+            raise InputError(f"{path} is {what}")
+    if text.count("\n") > MAX_TABLE_RUNS + 1:
+        raise InputError(f"{path} has more lines than the limit of {MAX_TABLE_RUNS:,} runs")
+    return text

@@ -3,28 +3,23 @@
 import numpy as np
 import xarray as xr
 
-from qgpipe.datasets.runs import RUNS
-from qgpipe.datasets.storage import load
 from qgpipe.errors import InputError
 from qgpipe.status import Status
 from qgpipe.tables.options import TableOptions, flag
 from qgpipe.tables.source import Source
 from qgpipe.tables.units import normal_unit
 
-_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
-
 
 def read(source: Source, options: TableOptions) -> xr.Dataset | None:
     """The runs, as if they had been stopped at a lower cutoff if one is given."""
-    path = source.path
-    if not (source.start.startswith(_MARKS) or path.suffix.lower() == ".nc"):
+    runs = source.stored
+    if runs is None:
         return None
-    runs = load(path, RUNS)
     for name in options.given().keys() - {"cutoff", "unit"} if source.is_alone else ():
-        raise InputError(f"{flag(name)} is for tables of text, and {path} is a NetCDF file")
+        raise InputError(f"{flag(name)} is for tables of text, and this is a NetCDF file")
     unit, cutoff = runs["cost"].attrs["units"], options.cutoff
     if normal_unit(options.unit or unit) != normal_unit(unit):
-        raise InputError(f"the costs in {path} are in {unit}, not {options.unit}")
+        raise InputError(f"the costs are in {unit}, not {options.unit}")
     if cutoff is None:
         return runs
     cost, status = runs["cost"].values, runs["status"].values
