@@ -108,6 +108,8 @@ def _apply_limit(records: Records) -> None:
     late = np.isin(verdict, FINISHED) & (value > limit)
     records.note(late, "finished after the cutoff: taken as cut off", WARNING)
     reached = (verdict == UNSTATED) & (value >= limit)
-    records.note(reached, "at or above the cutoff: taken as cut off")
+    # A penalty is one number; runs that went on past the limit have many.
+    went_on = np.unique(value[reached & (value > limit * (1 + JITTER))]).size > 1
+    records.note(reached, "at or above the cutoff: taken as cut off", WARNING * went_on)
     verdict[late | reached] = Status.CUTOFF
     value[lifted | late | reached] = limit[lifted | late | reached]

@@ -10,7 +10,7 @@ import numpy as np
 from qgpipe.errors import InputError
 from qgpipe.status import Status
 from qgpipe.tables import words
-from qgpipe.tables.grid import Grid
+from qgpipe.tables.grid import Column, Grid
 from qgpipe.tables.interpreting import interpret
 from qgpipe.tables.layout import Layout, stated_layout
 from qgpipe.tables.options import TableOptions
@@ -19,10 +19,12 @@ from qgpipe.tables.source import Source
 
 _NO_INSTANCES = "py sh pl rb js jl jar exe bin yml yaml toml ini cfg conf log out"
 _REDIRECTION = re.compile(r"\s[\d&]?>[>&]?\s*\S+")
+_PROGRAM = re.compile(r"(timeout( -\S+)*( \d\S*)+ )?\S*")
 _KINDS = {
     "seed": r"\S*(?i:seed)\w*[= ]+\d+",
-    "file": rf"(?<=\s)\S+\.(?!(?:{_NO_INSTANCES.replace(' ', '|')})\b)[A-Za-z]\w*['\"]?",
+    "file": rf"\S+\.(?!(?:{_NO_INSTANCES.replace(' ', '|')})\b)[A-Za-z]\w*['\"]?",
     "number": r"(?:-\S+?[= ])?-?\d[\d.]*",
+    "word": r"[^-\W][^\s.]*|\.*/[^\s.]+",
 }
 # 10, 20 and 30 are the answers of SAT and MaxSAT solvers, and 124 is from timeout(1). A limit may
 # also have sent SIGKILL, SIGALRM, SIGTERM or SIGXCPU, which the time must tell.
@@ -45,13 +47,14 @@ def records_of_commands(
     *,
     has_seeds: bool,
     instances: Iterable[str] = (),
+    algorithms: Container[str] = (),
     repeats: bool = False,
 ) -> Records:
     """From each run's line, command, seconds and exit code.
 
     The algorithm is the command without the parts that name the instance and the run. `instances`
-    are words known to name one; `has_seeds` if a number may be a seed; `repeats` if the tool
-    itself runs each command many times.
+    and `algorithms` are words known to name one; `has_seeds` if a number may be a seed; `repeats`
+    if the tool itself runs each command many times.
     """
     grid = Grid.of(("command", "time (s)", "exit code"), runs)
     command, _, exit_code = grid.columns
@@ -61,7 +64,8 @@ def records_of_commands(
         values = [_value(each[name]) if name in each else "" for each in parts]
         grid.columns.append(replace(command.relabelled(values), name=name))
     layout = stated_layout(grid, options, {"cost": "time", "status": "exit code"})
-    _assign_parts(layout, _varying(texts, parts), has_seeds, repeats)
+    varying = {name: x for name, x in _varying(texts, parts).items() if x not in algorithms}
+    _assign_parts(layout, varying, has_seeds, repeats)
     if "algorithm" not in layout.roles:
         taken = {"seed1", *(c.name for x in ("instance", "run") for c in layout.roles.get(x, []))}
         names = [_without(text, each, taken) for text, each in zip(texts, parts, strict=True)]
@@ -93,7 +97,8 @@ def _parts(commands: list[str], instances: Iterable[str]) -> list[Parts]:
     for command in commands:
         seen: Counter[str | None] = Counter()
         found.append({})
-        for match in pattern.finditer(command):
+        program = _PROGRAM.match(command)
+        for match in pattern.finditer(command, program.end() if program else 0):
             seen[match.lastgroup] += 1
             found[-1][f"{match.lastgroup}{seen[match.lastgroup]}"] = match
     return found
@@ -116,35 +121,42 @@ def _varying(commands: list[str], parts: list[Parts]) -> dict[str, str]:
     first: dict[tuple[str, str], str] = {}
     varying = {}
     for command, each in zip(commands, parts, strict=True):
-        form = _without(command, each, each)
+        # Other words mostly name algorithms, whose numbers need not agree.
+        form = _without(command, each, [name for name in each if not each[name]["word"]])
+        bare = _without(command, each, each)
         for name, part in each.items():
-            if first.setdefault((form, name), part[0]) != part[0]:
+            if first.setdefault((bare if part["word"] else form, name), part[0]) != part[0]:
                 varying[name] = part[0]
     return varying
 
 
 def _assign_parts(layout: Layout, varying: dict[str, str], has_seeds: bool, repeats: bool) -> None:
-    def ask(names: list[str], role: str, otherwise: str) -> InputError:
-        examples = ", ".join(f"{name} ({varying[name]!r})" for name in names)
+    def ask(columns: list[Column], role: str, otherwise: str) -> InputError:
+        examples = ", ".join(f"{c.name} ({varying[c.name]!r})" for c in columns)
         return InputError(
             f"the commands differ in {examples}. Pass --{role}-column with what names the {role}"
             f"{otherwise}; the rest of a command names the algorithm"
         )
 
-    files = [c for c in layout.unused if c.name.startswith("file") and "" not in c.texts]
-    if "instance" not in layout.roles and files:
+    def of_kind(kind: str) -> list[Column]:
+        return [column for column in layout.unused if column.name.startswith(kind)]
+
+    if "instance" not in layout.roles:
+        files = [column for column in of_kind("file") if "" not in column.texts]
         changing = [column for column in files if column.name in varying]
-        if changing[1:]:
-            raise ask([column.name for column in changing], "instance", " (A,B joins two)")
-        layout.assign("instance", changing or files[-1:])
+        others = [c for c in of_kind("file") + of_kind("word") if c.name in varying and not files]
+        if doubtful := changing if changing[1:] else others:
+            raise ask(doubtful, "instance", " (A,B joins two) or with 'none'")
+        if files:
+            layout.assign("instance", changing or files[-1:])
     if "run" in layout.roles:
         return
-    numbers = [c for c in layout.unused if c.name.startswith("number") and c.name in varying]
+    numbers = [column for column in of_kind("number") if column.name in varying]
     if seeds := layout.named({"seed1"}):
         layout.assign("run", [column for column in seeds if "" not in column.texts])
     elif numbers and has_seeds:
         stands_alone = all(map(str.isdecimal, numbers[0].texts))  # follows no option
         if numbers[1:] or not (repeats or stands_alone):
             otherwise = " (its seed) or with 'none', and --instance-column with any size"
-            raise ask([column.name for column in numbers], "run", otherwise)
+            raise ask(numbers, "run", otherwise)
         layout.assign("run", numbers)

@@ -2,51 +2,84 @@
 
 import json
 import re
+from collections import defaultdict
 from collections.abc import Iterator
+from itertools import zip_longest
+from sys import intern
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from qgpipe.errors import InputError
+from qgpipe.tables import words
 from qgpipe.tables.grid import Column, Grid
 
 _BETWEEN_RECORDS = re.compile(r"[\s,\[\]]*")
 
 
 def frame_grid(frame: pd.DataFrame) -> Grid:
-    """An index is a column, unless it only numbers the rows."""
+    """An index is a column, unless it only numbers the rows or repeats a column."""
     if frame.empty:
         raise InputError("the DataFrame has no runs in it")
     levels = map(frame.index.get_level_values, range(frame.index.nlevels))
     columns = [
-        _column(level.name or "", pd.Series(level))
+        _column(str(level.name or ""), pd.Series(level))
         for level in levels
-        if level.name or not pd.api.types.is_integer_dtype(level)
+        if (level.name or not pd.api.types.is_integer_dtype(level))
+        and level.name not in list(frame.columns)
     ]
-    columns += [_column(name, cells) for name, cells in frame.items()]
+    columns += [_column(_title(name, frame.columns.names), cells) for name, cells in frame.items()]
     return Grid(columns, np.arange(1, len(frame) + 1), ",")
 
 
-def _column(name: object, cells: pd.Series) -> Column:
+def _title(name: object, levels: list[object]) -> str:
+    """After a pivot on the seed, the column 3 is called "seed 3"."""
+    labels = name if isinstance(name, tuple) else (name,)
+    parts = [
+        f"{level} {label}"
+        if words.key(str(level)) in words.ROLES["run"][0] and str(label).isdecimal()
+        else str(label)
+        for label, level in zip_longest(labels, levels)
+    ]
+    return " ".join(parts).strip()
+
+
+def _column(name: str, cells: pd.Series) -> Column:
     if pd.api.types.is_timedelta64_dtype(cells):
         texts = (cells / pd.Timedelta(seconds=1)).astype(str) + " s"
     else:
         texts = cells.astype(str)
-    levels = name if isinstance(name, tuple) else (name,)
-    column = Column.of(" ".join(map(str, levels)).strip(), texts.where(cells.notna(), ""))
-    return column.relabelled([text.strip() for text in column.texts])
+    return Column.of(name, texts.where(cells.notna(), "")).stripped()
 
 
 def json_grid(text: str) -> Grid:
     """From an object for each row, one after another as in JSON Lines, or in a list."""
-    lines, records = zip(*json_records(text), strict=True)
-    is_document = len(records) == 1 and any(isinstance(x, dict | list) for x in records[0].values())
-    if is_document:
+    lines: list[int] = []
+    cells: dict[str, list[str]] = defaultdict(list)
+    for row, (line, record) in enumerate(json_records(text)):
+        lines.append(line)
+        for name, cell in _flattened(record).items():
+            column = cells[name]
+            if len(column) < row:
+                column += [""] * (row - len(column))
+            column.append("" if cell is None else intern(str(cell)))
+    if len(lines) == 1 and any(isinstance(cell, dict | list) for cell in record.values()):
         raise InputError("it is JSON, but neither hyperfine's nor an object for each run")
-    is_nested = any(dict in map(type, record.values()) for record in records)
-    frame = pd.json_normalize(records) if is_nested else pd.DataFrame(list(records), dtype=object)
-    return Grid(frame_grid(frame).columns, np.array(lines), ",")
+    columns = [
+        Column.of(name.strip(), column + [""] * (len(lines) - len(column))).stripped()
+        for name, column in cells.items()
+    ]
+    return Grid(columns, np.array(lines), ",")
+
+
+def _flattened(record: dict[str, Any]) -> dict[str, Any]:
+    """With {"a": {"b": 1}} as {"a.b": 1}."""
+    while dict in map(type, record.values()):
+        for name in [name for name, cell in record.items() if isinstance(cell, dict)]:
+            record = record | {f"{name}.{inner}": cell for inner, cell in record[name].items()}
+            del record[name]
+    return record
 
 
 def json_records(text: str) -> Iterator[tuple[int, dict[str, Any]]]:

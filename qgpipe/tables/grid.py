@@ -49,6 +49,9 @@ class Column:
         merged = Column.of(self.name, texts)
         return Column(self.name, merged.texts, merged.codes[self.codes])
 
+    def stripped(self) -> "Column":
+        return self.relabelled([text.strip() for text in self.texts])
+
     def take(self, rows: NDArray | slice) -> "Column":
         codes, used = pd.factorize(self.codes[rows])
         return Column(self.name, [self.texts[code] for code in used.tolist()], codes)
@@ -178,8 +181,7 @@ def read_rows(
         raise InputError(f"line {line}: a quote is never closed, or a cell is huge") from None
 
     table = np.array(cells, dtype=object).reshape(-1, width)
-    columns = [Column.of(name, table[:, at]) for at, name in enumerate(header)]
-    columns = [column.relabelled([x.strip() for x in column.texts]) for column in columns]
+    columns = [Column.of(name, table[:, at]).stripped() for at, name in enumerate(header)]
     skipped = _rows_equal(columns, [""] * width) | _rows_equal(columns, header)
     if skipped.all():
         raise InputError("there are no runs in it")

@@ -75,7 +75,25 @@ def join(parts: dict[str, Records], options: TableOptions) -> Records:
         joined["run"] = None
     for name in ("counted", "is_exact", "is_measured", "may_lack_pairs"):
         joined[name] = all(getattr(part, name) for part in each)
-    return replace(each[0], **joined, coords=_coords(each), notes=notes)
+    records = replace(each[0], **joined, coords=_coords(each), notes=notes)
+    _doubt_roles(records)
+    return records
+
+
+def _doubt_roles(records: Records) -> None:
+    """Warn where the files may differ in something else than they are taken to."""
+    assert records.file
+    if not records.algorithm.name:
+        doubtful = [
+            name.lower().endswith(words.INSTANCE_FILES) or bool(words.RUN_NUMBER.search(name))
+            for name in records.algorithm.texts
+        ]
+        what = "of algorithms named like an instance or a run; a column 'solver' would name them"
+        records.note(np.array(doubtful)[records.algorithm.codes], what, WARNING)
+    if records.run is None:
+        _, first, pair = np.unique(records.pairs, return_index=True, return_inverse=True)
+        what = "pooled with another file's runs of the same algorithm and instance"
+        records.note(records.file.codes != records.file.codes[first[pair]], what, WARNING)
 
 
 def _notes(parts: dict[str, Records]) -> list[str]:

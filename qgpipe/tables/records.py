@@ -147,12 +147,13 @@ def fill_missing(records: Records, missing: str | None) -> Records:
         )
         return records
     if missing is None:
+        advice = "no instance has every algorithm, so see if names differ; or " * int(lacking.all())
         records.refuse(
             lacking,
             lambda run: (
                 f"instance {records.instance[run]!r} has no run of "
                 f"{records.algorithm.texts[present[records.instance.codes[run]].argmin()]!r} "
-                f"({plural((~present).sum(), 'such pair')} in all); {remedy}"
+                f"({plural((~present).sum(), 'such pair')} in all); {advice}{remedy}"
             ),
         )
         return records

@@ -74,10 +74,11 @@ def _prevailing(*verdicts: Verdicts) -> Verdicts:
 def _verdicts_in(column: Column, meanings: Mapping[str, int]) -> Verdicts:
     name = words.column_key(column.name)
     known: dict[str, int] = {"10": Status.SAT, "20": Status.UNSAT}
-    if name in words.SOLVED_FLAGS:
-        known = dict.fromkeys(words.YES, Status.SOLVED) | dict.fromkeys(words.NO, words.UNFINISHED)
-    elif name in words.CUTOFF_FLAGS:
-        known = dict.fromkeys(words.YES, Status.CUTOFF) | dict.fromkeys(words.NO, Status.SOLVED)
+    if name in words.SOLVED_FLAGS | words.CUTOFF_FLAGS:
+        is_solved = name in words.SOLVED_FLAGS
+        no, yes = (words.UNFINISHED, Status.SOLVED) if is_solved else (Status.SOLVED, Status.CUTOFF)
+        flags = {text.casefold(): words.truth(text) for text in column.texts}
+        known = {text: yes if flag else no for text, flag in flags.items() if flag is not None}
     known |= meanings
     verdicts = [
         known.get(text.casefold(), words.OUTCOMES.get(words.key(text), _STRANGE))

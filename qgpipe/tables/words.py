@@ -69,6 +69,9 @@ ROLES = {
     "limit": (_words("cutoff cutofftime timeout timelimit limit captime budget"),),
 }
 COLUMN_NAMES = frozenset().union(CUTOFF_FLAGS, *(tier for role in ROLES.values() for tier in role))
+# Within a name, as in run1, ash_seed_2, ashRun3 or try4_time.
+_RUN_WORDS = "|".join(ROLES["run"][0] | {"try", "attempt"})
+RUN_NUMBER = re.compile(rf"(?:^|[\W_]+|(?<=[a-z])(?=[A-Z]))(?i:{_RUN_WORDS})[\W_]*\d+(?![^\W_])")
 
 # Words, within a column's name, that show it to be about how runs ended.
 STATUS_HINTS = _words(
@@ -143,7 +146,13 @@ _OUTCOME_WORDS: dict[int, str] = {
 OUTCOMES = {word: verdict for verdict, words in _OUTCOME_WORDS.items() for word in words.split()}
 FAILURES = (Status.CUTOFF, Status.CRASH)
 BLANKS = _words("na nan null none missing") | {""}
-YES, NO = _words("1 1.0 true t yes y"), _words("0 0.0 false f no n")
+_YES, _NO = _words("1 true t yes y"), _words("0 false f no n")
+
+
+def truth(text: str) -> bool | None:
+    """Whether a cell says yes or no, if it says either."""
+    word = re.sub(r"(?<=\d)[.,]0+$", "", text.casefold())
+    return word in _YES if word in _YES | _NO else None
 
 
 def split_unit(header: str) -> tuple[str, str | None]:

@@ -13,7 +13,17 @@ def flagged(flags, header="instance,solver,time,x"):
     return " / ".join([header, *map(",".join, zip(rows, flags.split(), strict=True))])
 
 
-@pytest.mark.parametrize("flags", ["1 0 1 0 1 1", "yes no yes yes yes yes", "F T F F F F"])
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "1 0 1 0 1 1",
+        "yes no yes yes yes yes",
+        "F T F F F F",
+        "T F T T NA T",
+        "1.00 0.00 1 1 1 1",
+        "pass fail pass pass pass pass",
+    ],
+)
 def test_flags_of_runs_get_a_question(read, flags):
     with pytest.raises(InputError, match="does column 'x' say how runs ended"):
         read(flagged(flags))
@@ -36,6 +46,25 @@ def test_other_flags_need_no_option(read, flags, warns):
 def test_a_second_opinion_on_finished_runs_gets_a_warning(read, cell, other):
     text = f"file,solver,time,status,x / p,a,1.5,ok,{cell} / q,a,2.5,ok,{other}"
     assert "whatever column 'x' says" in describe_runs(read(text))
+
+
+@pytest.mark.parametrize(
+    ("marks", "warns"),
+    [
+        ("ja nein ja ja ja ja", True),
+        ("0 139 0 0 0 0", True),
+        ("u u v v w w", False),
+        ("31 47 52 31 90 66", False),
+    ],
+)
+def test_other_marks_of_runs_get_a_warning(read, marks, warns):
+    assert ("whatever column 'x' says" in describe_runs(read(flagged(marks)))) == warns
+
+
+def test_a_setting_that_is_pooled_gets_a_warning(read):
+    rows = [f"p,a,{threads},{9.5 / threads + run}" for threads in (1, 2, 4, 8) for run in (0, 1)]
+    said = describe_runs(read(" / ".join(["file,solver,threads,time", *rows])))
+    assert "whatever column 'threads' says" in said
 
 
 RUNS = "instance,a,b / x,1.5,60 / y,4.25,2.5 / z,20.5,8.5"
@@ -116,6 +145,8 @@ def test_run_and_time_are_not_one_runtime(read):
         ("solver,rep1,rep2,rep3,rep4", {}, {"x": "1 2 3 4", "y": "5 6 7 8"}),
         ("instance,a_run1,a_run2,b_run1,b_run2", {}, {"a": "1 2 | 5 6", "b": "3 4 | 7 8"}),
         ("instance,a_run1,a_run2,b,size", {}, {"a": "1 2 | 5 6", "b": "3 | 7"}),
+        ("instance,run1_a,run2_a,bRun1,bRun2", {}, {"a": "1 2 | 5 6", "b": "3 4 | 7 8"}),
+        ("instance,try1_time,try2_time,n,size", {}, {"table": "1 2 | 5 6"}),
         ("instance,cpu_run1,cpu_run2,k,size", {}, {"table": "1 2 | 5 6"}),
         ("instance,s1,s2,s3,size", {}, {"s1": "1 | 5", "s2": "2 | 6", "s3": "3 | 7"}),
         ("instance,run1,run2,n,size", {"cost_column": "run1,run2"}, {"table": "1 2 | 5 6"}),
@@ -133,6 +164,28 @@ def test_what_stands_across(read, header, options, right):
 
 
 SUGGESTED = [
+    (
+        "file,seed,time,hit / x,1,1.5,True / x,2,0.1,False",
+        "--status-column hit",
+        {"status_column": "hit", "statuses": "True=solved,False=crash"},
+        {"table": "1.5 crash"},
+    ),
+    (
+        "file,a_run1,a_run2,a_run1_solved,a_run2_solved / x,1.5,0.1,1,0",
+        "'a_run1_solved', 'a_run2_solved'.*--cost-column",
+        {
+            "cost_column": "a_run1,a_run2",
+            "status_column": "a_run1_solved,a_run2_solved",
+            "statuses": "1=solved,0=crash",
+        },
+        {"a": "1.5 crash"},
+    ),
+    (
+        "solver,took,rss / a,1,200 / b,3,400",
+        "--cost-column",
+        {"cost_column": "took"},
+        {"a": "1", "b": "3"},
+    ),
     (
         "file,time_run1,time_run2,mem_run1,mem_run2 / x,1,2,30,40",
         "numbered columns.*--cost-column",
@@ -257,6 +310,7 @@ def test_a_last_total_with_other_numbers_gets_a_question(read):
         ("time,solved / 3,1 / 50,0 / 50,0", "every run with no answer had ended by 50"),
         ("time,status / 3,ok / 50,timeout / 50.5,timeout", "had ended by 50.5"),
         ("time,status / 3,ok / 150,ok", "1 run finished after the cutoff"),
+        ("5 / 150 / 420", "2 runs at or above the cutoff"),
         ("5 / 50 / 50 / 50", "3 runs pile up at 50"),
     ],
 )

@@ -78,6 +78,28 @@ def test_files_that_do_not_go_together(read_files, files, message):
         read_files(files)
 
 
+@pytest.mark.parametrize(
+    ("files", "warning"),
+    [
+        ({"a": "time,hit / 1,True / 2,True", "b": "time,hit / 0.1,False"}, "column 'hit'"),
+        (dict.fromkeys(["p.cnf.csv", "q.cnf.csv"], "time / 1"), "named like an instance or a run"),
+        (
+            dict.fromkeys(["a_seed1", "a_seed2"], "file,time / x,1"),
+            "named like an instance or a run",
+        ),
+        (dict.fromkeys("pq", "solver,time / a,1"), "1 run pooled with another file's"),
+    ],
+)
+def test_files_that_may_differ_in_something_else(read_files, files, warning):
+    lines = describe_runs(read_files(files)).splitlines()
+    assert any(line.startswith("  warning: ") and warning in line for line in lines)
+
+
+def test_files_that_spell_their_instances_differently(read_files):
+    with pytest.raises(InputError, match="see if names differ"):
+        read_files({"a": "file,time / in/x.cnf,1", "b": "file,time / x.cnf,2"})
+
+
 def test_our_files_are_joined_whole(tmp_path):
     runs = dataset(["x", "y"], ["a", "b"], limit=[7, 9], resolution=[1, 2], cell=["c", "d"])
     write_runs(runs.sel(algorithm=["a"]), tmp_path / "1.nc")
@@ -151,6 +173,7 @@ def test_json_lines_with_nested_and_absent_keys(read):
     [
         lambda frame: frame,
         lambda frame: frame.set_index(["instance", "solver"]),
+        lambda frame: frame.set_index("instance", drop=False),
         lambda frame: frame.set_axis([7, 3, 9, 4]).convert_dtypes(),
         lambda frame: frame.astype({"solver": "category", "runtime": "float32"}),
         lambda frame: frame.assign(runtime=pd.to_timedelta(frame["runtime"], unit="s")),
@@ -161,6 +184,16 @@ def test_a_data_frame(read, write, reshape):
     before = frame.copy()
     xr.testing.assert_equal(read_runs(frame), read(LONG))
     pd.testing.assert_frame_equal(frame, before)
+
+
+@pytest.mark.parametrize("columns", [["seed"], ["solver", "seed"], ["seed", "solver"]])
+def test_a_data_frame_with_its_seeds_across(columns):
+    frame = pd.DataFrame(
+        {"file": "x", "solver": list("aabb"), "seed": [7, 8] * 2, "t": [1, 2, 3, 9]}
+    )
+    index = [name for name in ("file", "solver") if name not in columns]
+    runs = read_runs(frame.pivot(index=index, columns=columns, values="t"))
+    assert spelt(runs) == {"a": "1 2", "b": "3 9"}
 
 
 def test_a_wide_data_frame():

@@ -1,5 +1,6 @@
 """What benchmarking tools write."""
 
+import json
 import shutil
 import subprocess
 
@@ -130,6 +131,8 @@ def joblog(*jobs):
             ["a -p 0.1 -seed 1", "a -p 0.1 -seed 2", "a -p 0.5 -seed 1"],
             {"a -p 0.1": "1 2", "a -p 0.5": "3"},
         ),
+        (["timeout 9 ./a.x", "timeout 9 b"], {"timeout 9 ./a.x": "1", "timeout 9 b": "2"}),
+        (["a -m fast x.cnf", "a -m deep x.cnf"], {"a -m fast": "1", "a -m deep": "2"}),
         (["a m.mzn x.dzn", "a m.mzn y.dzn"], {"a m.mzn": "1 | 2"}),
         (['a "x\ty', 'a "x\ty'], {'a "x y': "1 2"}),
         (
@@ -147,6 +150,12 @@ def test_commands_name_the_algorithm_instance_and_run(read, jobs, right):
     [
         (["a -r 1", "a -r 2"], {"run_column": "number1"}, {"a": "1 2"}),
         (["a -r 1", "a -r 2"], {"run_column": "none"}, {"a -r 1": "1", "a -r 2": "2"}),
+        (
+            ["a p", "a in/q", "b p", "b in/q"],
+            {"instance_column": "word1"},
+            {"a": "1 | 2", "b": "3 | 4"},
+        ),
+        (["a fast", "a deep"], {"instance_column": "none"}, {"a fast": "1", "a deep": "2"}),
         (["a 10 1", "a 10 2", "a 20 1"], {"instance_column": "number1"}, {"a": "1 2 | 3"}),
         (
             ["a p.txt x.cnf", "a q.txt x.cnf", "a p.txt y.cnf", "a q.txt y.cnf"],
@@ -159,6 +168,15 @@ def test_commands_that_leave_a_doubt(read, jobs, options, right):
     with pytest.raises(InputError, match="the commands differ in"):
         read(joblog(*jobs))
     assert spelt(read(joblog(*jobs), **options)) == right
+
+
+def test_hyperfine_s_parameters_count_by_their_names(read):
+    def scan(name):
+        results = [{"command": f"go {x}", "times": [1], "parameters": {name: x}} for x in "pq"]
+        return spelt(read(json.dumps({"results": results})))
+
+    assert scan("solver") == {"go p": "1", "go q": "1"}
+    assert scan("problem") == {"go": "1 | 1"}
 
 
 SOLVER = "case $2 in 1) exit 10;; 2) exit 20;; 3) kill -SEGV $$;; *) exec sleep 30;; esac"

@@ -12,6 +12,7 @@ from qgpipe.tables.source import Source
 
 _SUMMARIES = ("command", "mean", "stddev", "median", "user", "system", "min", "max")
 _INSTANCE_PARAMETERS = frozenset().union(*words.ROLES["instance"], {"n", "size", "order"})
+_ALGORITHM_PARAMETERS = frozenset().union(*words.ROLES["algorithm"])
 
 
 def read(source: Source, options: TableOptions) -> Records | None:
@@ -39,6 +40,7 @@ def read(source: Source, options: TableOptions) -> Records | None:
         options,
         source,
         instances={value for name, value in parameters if name in _INSTANCE_PARAMETERS},
+        algorithms={value for name, value in parameters if name in _ALGORITHM_PARAMETERS},
         has_seeds=any(name in words.ROLES["run"][0] for name, _ in parameters),
         repeats=True,
     )

@@ -64,7 +64,7 @@ def records_of(grid: Grid, layout: Layout, options: TableOptions, source: Source
 
 
 def _is_set(counted: Column) -> bool:
-    flags = {text.casefold() in words.YES for text in counted.texts}
+    flags = {bool(words.truth(text)) for text in counted.texts}
     if len(flags) > 1:
         raise InputError("column 'counted' mixes costs that count dead ends with others")
     return flags.pop()
@@ -99,7 +99,7 @@ def _add_threads_and_failures(records: Records, layout: Layout) -> None:
     if column := layout.one("threads"):
         threads = pd.to_numeric([x.replace(",", ".") or 1 for x in column.texts], errors="coerce")
         is_count = np.isin(threads, _THREADS)[column.codes]
-        records.refuse(~is_count, lambda run: f"{column[run]!r} is no number of threads")
+        records.refuse(~is_count, lambda run: "the threads must be a whole number, at least 1")
         records.coords["threads"] = records.by_algorithm(threads[column.codes], "max")
     if column := layout.one("failure"):
         reasons = [choice("failure", text or "none", _FAILURES) for text in column.texts]

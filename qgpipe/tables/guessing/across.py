@@ -8,7 +8,6 @@ from qgpipe.tables.grid import Column
 from qgpipe.tables.layout import Layout
 from qgpipe.tables.options import TableOptions
 
-_RUN = re.compile(rf"(?i)(?:(.*?)[\W_]+)?(?:{'|'.join(words.ROLES['run'][0])})[\W_]*(\d+)")
 _NUMBERED = re.compile(r"(.*?)[\W_]*(\d+)")
 
 
@@ -22,9 +21,9 @@ def are_files(columns: list[Column]) -> bool:
 
 def numbered_runs(columns: list[Column]) -> list[Column]:
     """Those named like run1, run2 or ash_seed1, ash_seed2; or like time1, time2, time3."""
-    runs = {column: match for column in columns if (match := _RUN.fullmatch(_name(column)))}
-    if len({match[1] for match in runs.values()}) < len(runs):
-        return list(runs)
+    runs = [column for column in columns if words.RUN_NUMBER.search(_name(column))]
+    if len(set(map(_without_run, runs))) < len(runs):
+        return runs
     numbered = {
         column: match for column in columns if (match := _NUMBERED.fullmatch(_name(column)))
     }
@@ -35,9 +34,12 @@ def numbered_runs(columns: list[Column]) -> list[Column]:
 
 def algorithm_of(run: Column) -> str:
     """The ash of ash_run1, but not the time of time_run1."""
-    match = _RUN.fullmatch(_name(run))
-    prefix = (match and match[1]) or ""
-    return "" if words.column_key(prefix) in words.COSTS else prefix
+    rest = _without_run(run) if words.RUN_NUMBER.search(_name(run)) else ""
+    return "" if words.column_key(rest) in words.COSTS else rest
+
+
+def _without_run(column: Column) -> str:
+    return words.RUN_NUMBER.sub("", _name(column)).lstrip(" _-.:/")
 
 
 def find_across(layout: Layout, options: TableOptions) -> None:

@@ -24,7 +24,6 @@ def find_layout(grid: Grid, options: TableOptions) -> Layout:
     if layout.roles["cost"][1:]:
         find_across(layout, options)
     find_status(layout, options)
-    _check_pooling(layout)
     return layout
 
 
@@ -89,8 +88,8 @@ def _infer_costs(layout: Layout, grid: Grid, options: TableOptions) -> None:
     if not costs:
         raise InputError(f"found no costs among {listed(grid.columns)}; pass --cost-column")
     layout.costs_inferred = not (runs or layout.one("algorithm"))
-    if layout.costs_inferred:
-        _check_algorithms(costs)
+    if not layout.one("algorithm"):
+        _check_algorithms([c for c in costs if c not in runs or algorithm_of(c)])
     layout.assign("cost", costs)
 
 
@@ -102,7 +101,8 @@ def _costs_beside_algorithms(layout: Layout, grid: Grid) -> list[Column]:
     if not layout.one("instance") and possible[1:]:
         has_one_row_each = len(layout.roles["algorithm"][0].texts) == len(grid.lines) > 1
         hinted = [column for column in numeric if words.hints_at_status(column.name)]
-        if are_files(possible) or (has_one_row_each and possible == numeric and not timed + hinted):
+        are_names = possible[2:] and possible == numeric and not timed + hinted
+        if are_files(possible) or (has_one_row_each and are_names):
             return possible
     if len(timed) == 1:
         return timed
@@ -130,7 +130,7 @@ def _check_algorithms(costs: list[Column]) -> None:
         )
 
 
-def _check_pooling(layout: Layout) -> None:
+def check_pooling(layout: Layout) -> None:
     """Refuse to pool rows that an unused column may tell apart as instances or algorithms."""
     if not layout.unused:
         return

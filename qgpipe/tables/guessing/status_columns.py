@@ -23,7 +23,8 @@ def has_costs(column: Column) -> bool:
 
 
 def _is_flag(column: Column) -> bool:
-    return all(text.casefold() in words.YES | words.NO | {""} for text in column.texts[:20])
+    said = {words.truth(text) for text in column.texts[:20] if text.casefold() not in words.BLANKS}
+    return bool(said) and None not in said
 
 
 def cutoff_flags(layout: Layout) -> list[Column]:
@@ -34,7 +35,7 @@ def cutoff_flags(layout: Layout) -> list[Column]:
 def _is_limit_of_one(column: Column, cost: Column | None) -> bool:
     """A 1 in every row is a flag only if all the runs ended together, as timeouts do."""
     is_named_limit = words.column_key(column.name) in words.ROLES["limit"][0]
-    if not is_named_limit or not set(column.texts) <= {"1", "1.0"}:
+    if not is_named_limit or not all(map(words.truth, column.texts)):
         return False
     costs = pd.to_numeric(pd.Series(cost.texts if cost else []), errors="coerce")
     return not 1 + JITTER < costs.max() <= costs.min() * (1 + JITTER)
@@ -72,7 +73,8 @@ def _question(column: Column, layout: Layout) -> str:
     status = f"A,B,... {_EACH}," if layout.roles["cost"][1:] else spelt([column])
     return (
         f"does column {column.name!r} say how runs ended? If so pass --status-column {status} "
-        f"{statuses_option(column.texts)}. If not, pass --ignore-columns {spelt([column])}"
+        f"{statuses_option(column.texts)}. If it tells instances or algorithms apart, add it to "
+        f"--instance-column or --algorithm-column. Else pass --ignore-columns {spelt([column])}"
     )
 
 
@@ -82,27 +84,36 @@ def check_unused(records: Records, layout: Layout, is_alone: bool) -> None:
     finishes &= ~(records.value >= records.limit)
     rows = np.flatnonzero(finishes.reshape(-1, len(layout.roles["cost"])).all(axis=1))
     for column in layout.unused:
-        if _is_flag(column):
-            marks = column.relabelled([str(x.casefold() in words.YES) for x in column.texts])
-            marks = marks.take(rows)
-            if not marks.texts[1:]:
-                continue
-            if not layout.one("status") and not _is_property(marks, layout, rows, is_alone):
+        is_flag, marks = _is_flag(column), column.take(rows)
+        if is_flag:
+            marks = marks.relabelled([str(bool(words.truth(text))) for text in marks.texts])
+        is_failure = _reports_failures(marks, (*words.FAILURES, words.UNFINISHED))
+        if is_flag or is_failure:
+            if not layout.one("status") and _is_of_runs(marks, layout, rows, is_alone):
                 raise InputError(_question(column, layout))
-        elif not _reports_failures(column.take(rows), (*words.FAILURES, words.UNFINISHED)):
-            continue
-        records.notes.append(
-            f"{WARNING}runs count as finished whatever column {column.name!r} says; if it says "
-            "how they ended, name it in --status-column"
-        )
+            # A flag that is the same throughout this file may differ in the next.
+            is_doubtful = is_failure or len(marks.texts) > 1 or not (is_alone or column.texts[1:])
+        else:
+            is_doubtful = _is_a_kind(marks) and _is_of_runs(marks, layout, rows)
+        if is_doubtful:
+            records.notes.append(
+                f"{WARNING}runs count as finished whatever column {column.name!r} says; if that "
+                "matters, name it in --status-column, --instance-column or --algorithm-column"
+            )
 
 
-def _is_property(marks: Column, layout: Layout, rows: np.ndarray, is_alone: bool) -> bool:
-    """Whether each instance, or each algorithm, has one mark."""
+def _is_a_kind(marks: Column) -> bool:
+    """Whether it has few values or equally many of each, as no measurement does."""
+    counts = np.bincount(marks.codes)
+    return 0 < 2 * counts.size <= counts.sum() and (counts.size <= 3 or np.ptp(counts) == 0)
+
+
+def _is_of_runs(marks: Column, layout: Layout, rows: np.ndarray, is_alone: bool = True) -> bool:
+    """Whether the marks differ both for some instance and for some algorithm."""
     for role in ("instance", "algorithm"):
         groups = pd.factorize(layout.groups(role)[rows])[0]
+        size = len(np.unique(groups))
         # With a row each, any column passes; a file for each algorithm is too often like that.
-        is_telling = is_alone or groups.max() + 1 < len(groups)
-        if is_telling and marks.within(groups).max() == groups.max():
-            return True
-    return False
+        if len(np.unique(marks.within(groups))) == size and (is_alone or size < len(rows)):
+            return False
+    return len(marks.texts) > 1
