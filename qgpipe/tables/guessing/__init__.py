@@ -6,7 +6,7 @@ from qgpipe.tables import words
 from qgpipe.tables.formats import own_csv
 from qgpipe.tables.formats.aslib import is_arff, read_arff
 from qgpipe.tables.grid import Column
-from qgpipe.tables.guessing.roles import check_pooling, find_layout
+from qgpipe.tables.guessing.roles import find_layout
 from qgpipe.tables.guessing.separators import find_grid
 from qgpipe.tables.guessing.status_columns import check_unused
 from qgpipe.tables.guessing.summaries import check_columns, check_last_row
@@ -20,8 +20,7 @@ from qgpipe.tables.source import Source
 def guess_records(source: Source, options: TableOptions) -> Records:
     text, decimal = source.text, DECIMALS.get(options.decimal or "")
     grid = source.named_cells or (read_arff(text) if is_arff(text) else find_grid(text, decimal))
-    layout = is_ours = own_csv.layout_of(grid, options)  # abridged, or edited by hand
-    if layout:
+    if layout := own_csv.layout_of(grid, options):  # abridged, or edited by hand
         grid = without_totals(grid, layout, options)
         records = own_csv.records_of(grid, layout, options, source)
     else:
@@ -34,8 +33,6 @@ def guess_records(source: Source, options: TableOptions) -> Records:
         check_last_row(grid, by_row)
     if words.key(options.status_column or "") != "none":
         check_unused(records, layout, source.is_alone)
-    if not is_ours:
-        check_pooling(layout)
     for role in ("instance", "algorithm"):
         if layout.one(role) and not layout.one("counted"):
             setattr(records, role, _without_slips(getattr(records, role), records.notes))

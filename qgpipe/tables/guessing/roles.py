@@ -7,7 +7,13 @@ from qgpipe.tables import words
 from qgpipe.tables.costs import is_cost
 from qgpipe.tables.grid import Column, Grid
 from qgpipe.tables.guessing.across import algorithm_of, are_files, find_across, numbered_runs
-from qgpipe.tables.guessing.status_columns import cutoff_flags, find_status, has_costs
+from qgpipe.tables.guessing.status_columns import (
+    cutoff_flags,
+    find_status,
+    has_costs,
+    is_flag,
+    status_question,
+)
 from qgpipe.tables.layout import Layout, listed, only, spelt, stated_layout
 from qgpipe.tables.options import TableOptions, flag
 
@@ -24,6 +30,7 @@ def find_layout(grid: Grid, options: TableOptions) -> Layout:
     if layout.roles["cost"][1:]:
         find_across(layout, options)
     find_status(layout, options)
+    _check_pooling(layout)
     return layout
 
 
@@ -130,7 +137,7 @@ def _check_algorithms(costs: list[Column]) -> None:
         )
 
 
-def check_pooling(layout: Layout) -> None:
+def _check_pooling(layout: Layout) -> None:
     """Refuse to pool rows that an unused column may tell apart as instances or algorithms."""
     if not layout.unused:
         return
@@ -148,6 +155,8 @@ def check_pooling(layout: Layout) -> None:
         is_label = not has_costs(column) or name in ("id", "name")
         is_size = name in words.FEATURES and distinct <= rows / 2
         if unnamed and distinct > 1 and (is_label or is_size):
+            if is_flag(column):
+                raise status_question(column, layout)
             raise InputError(
                 f"no column is called {unnamed[0]}; does {column.name!r} name it? Pass "
                 f"{flag(unnamed[0])}-column with that column, or with 'none' if there is only one"

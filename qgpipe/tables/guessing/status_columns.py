@@ -22,13 +22,13 @@ def has_costs(column: Column) -> bool:
     return any(map(is_number, texts)) or all(map(is_cost, texts))
 
 
-def _is_flag(column: Column) -> bool:
+def is_flag(column: Column) -> bool:
     said = {words.truth(text) for text in column.texts[:20] if text.casefold() not in words.BLANKS}
     return bool(said) and None not in said
 
 
 def cutoff_flags(layout: Layout) -> list[Column]:
-    flags = [column for column in layout.named(words.CUTOFF_FLAGS) if _is_flag(column)]
+    flags = [column for column in layout.named(words.CUTOFF_FLAGS) if is_flag(column)]
     return [column for column in flags if not _is_limit_of_one(column, layout.one("cost"))]
 
 
@@ -64,14 +64,14 @@ def find_status(layout: Layout, options: TableOptions) -> None:
         layout.assign("status", list(filter(_reports_failures, layout.unused)))
         hinted = [c for c in layout.unused if words.hints_at_status(c.name) and c.texts[1:]]
         if hinted and not layout.one("status"):
-            raise InputError(_question(hinted[0], layout))
+            raise status_question(hinted[0], layout)
     if not options.status_column:
         only("status", layout.roles["status"])
 
 
-def _question(column: Column, layout: Layout) -> str:
+def status_question(column: Column, layout: Layout) -> InputError:
     status = f"A,B,... {_EACH}," if layout.roles["cost"][1:] else spelt([column])
-    return (
+    return InputError(
         f"does column {column.name!r} say how runs ended? If so pass --status-column {status} "
         f"{statuses_option(column.texts)}. If it tells instances or algorithms apart, add it to "
         f"--instance-column or --algorithm-column. Else pass --ignore-columns {spelt([column])}"
@@ -84,13 +84,13 @@ def check_unused(records: Records, layout: Layout, is_alone: bool) -> None:
     finishes &= ~(records.value >= records.limit)
     rows = np.flatnonzero(finishes.reshape(-1, len(layout.roles["cost"])).all(axis=1))
     for column in layout.unused:
-        is_flag, marks = _is_flag(column), column.take(rows)
-        if is_flag:
+        marks = column.take(rows)
+        if is_flag(column):
             marks = marks.relabelled([str(bool(words.truth(text))) for text in marks.texts])
         is_failure = _reports_failures(marks, (*words.FAILURES, words.UNFINISHED))
-        if is_flag or is_failure:
+        if is_flag(column) or is_failure:
             if not layout.one("status") and _is_of_runs(marks, layout, rows, is_alone):
-                raise InputError(_question(column, layout))
+                raise status_question(column, layout)
             # A flag that is the same throughout this file may differ in the next.
             is_doubtful = is_failure or len(marks.texts) > 1 or not (is_alone or column.texts[1:])
         else:
