@@ -5,6 +5,7 @@ from decimal import ROUND_UP, Context
 import numpy as np
 from numpy.typing import NDArray
 
+from qgpipe.errors import InputError
 from qgpipe.limits import MAX_CUTOFF
 from qgpipe.status import FINISHED, Status
 from qgpipe.tables.records import WARNING, Records
@@ -18,13 +19,11 @@ def clear_placeholders(records: Records) -> None:
     value, verdict = records.value, records.verdict
     failed = np.isin(verdict, (Status.CUTOFF, Status.CRASH, UNFINISHED))
     value[failed & ((value < 0) | ((value == 0) & (not records.is_exact)))] = np.nan
-    records.refuse(
-        value < 0,
-        lambda run: (
-            f"the cost {value[run]:g} is negative; if it marks a run with no answer, "
-            f"pass --statuses='{value[run]:.15g}=cutoff' (or =crash)"
-        ),
-    )
+    for run in np.flatnonzero(value < 0):
+        raise InputError(
+            f"{records.place(run)}: the cost {value[run]:g} is negative; if it marks a run with no "
+            f"answer, pass --statuses='{value[run]:.15g}=cutoff' (or =crash)"
+        )
 
 
 def doubt_limit(records: Records) -> None:
@@ -41,7 +40,8 @@ def doubt_limit(records: Records) -> None:
     if are_alike and finished.max(initial=0) <= ended.max() < limit * (1 - JITTER):
         found = f"every run with no answer had ended by {ended.max():.10g}"
     elif not (ended < limit * (1 - JITTER)).all() and _end_abruptly(finished, limit):
-        found = f"no run finished past {_rounded_up(finished[-1]):g}"
+        rounded_up = Context(prec=2, rounding=ROUND_UP).create_decimal(str(finished[-1]))
+        found = f"no run finished past {float(rounded_up):g}"
     else:
         return
     records.notes.append(
@@ -60,33 +60,24 @@ def _end_abruptly(costs: NDArray[np.float64], limit: float) -> bool:
     return min(chances) < 0.01
 
 
-def _rounded_up(cost: float) -> float:
-    return float(Context(prec=2, rounding=ROUND_UP).create_decimal(str(cost)))
-
-
 def settle(records: Records) -> None:
     """Leave every run with a Status and a finite cost."""
     value, verdict = records.value, records.verdict
     _apply_limit(records)
-    records.refuse(
-        (verdict == UNFINISHED) | ((verdict == Status.CUTOFF) & np.isnan(value)),
-        lambda run: (
-            "this run has no answer, and the table does not say at what limit runs were "
-            f"stopped{_longest_finished(records)}. Pass --cutoff, or --statuses WORD=crash if its "
+    is_unbounded = (verdict == UNFINISHED) | ((verdict == Status.CUTOFF) & np.isnan(value))
+    for run in np.flatnonzero(is_unbounded):
+        finished = records.finished_costs
+        hint = f" (the longest finished run took {finished.max():.10g})" if finished.size else ""
+        raise InputError(
+            f"{records.place(run)}: this run has no answer, and the table does not say at what "
+            f"limit runs were stopped{hint}. Pass --cutoff, or --statuses WORD=crash if its "
             "status or exit code marks runs that would never finish"
-        ),
-    )
+        )
     value[(verdict == Status.CRASH) & ~(value <= MAX_CUTOFF)] = 0
-    records.refuse(
-        value > MAX_CUTOFF,
-        lambda run: f"the cost {value[run]:g} is too large; if it marks a timeout, pass --cutoff",
-    )
+    for run in np.flatnonzero(value > MAX_CUTOFF):
+        why = f"the cost {value[run]:g} is too large; if it marks a timeout, pass --cutoff"
+        raise InputError(f"{records.place(run)}: {why}")
     verdict[verdict == UNSTATED] = Status.SOLVED
-
-
-def _longest_finished(records: Records) -> str:
-    finished = records.finished_costs
-    return f" (the longest finished run took {finished.max():.10g})" if finished.size else ""
 
 
 def _apply_limit(records: Records) -> None:

@@ -67,7 +67,7 @@ def records_of_commands(
     varying = {name: x for name, x in _varying(texts, parts).items() if x not in algorithms}
     _assign_parts(layout, varying, has_seeds, repeats)
     if "algorithm" not in layout.roles:
-        taken = {"seed1", *(c.name for x in ("instance", "run") for c in layout.roles.get(x, []))}
+        taken = {"seed1", *(column.name for column in layout.columns("instance", "run"))}
         names = [_without(text, each, taken) for text, each in zip(texts, parts, strict=True)]
         layout.assign("algorithm", [command.relabelled(names)])
     if repeats:
@@ -75,11 +75,11 @@ def records_of_commands(
     layout.unused = []
     codes = filter(str.isdecimal, exit_code.texts)
     layout.meanings = dict.fromkeys(codes, Status.CRASH) | _EXIT_CODES
-    records = replace(interpret(grid, layout, options, source), is_measured=True)
+    records = replace(interpret(layout, source), is_measured=True)
     if layout.one("status") and "0" not in options.status_meanings():
         # A solver that answers with 10 or 20 ends with 0 when it has no answer.
         answering = records.algorithm.codes[np.isin(records.verdict, (Status.SAT, Status.UNSAT))]
-        is_zero = grid.cells("exit code") == "0"
+        is_zero = exit_code.cells == "0"
         records.verdict[is_zero & np.isin(records.algorithm.codes, answering)] = words.UNFINISHED
     if crashes := exit_code.take(records.verdict == Status.CRASH).texts:
         records.notes.append(
@@ -144,11 +144,12 @@ def _assign_parts(layout: Layout, varying: dict[str, str], has_seeds: bool, repe
     if "instance" not in layout.roles:
         files = [column for column in of_kind("file") if "" not in column.texts]
         changing = [column for column in files if column.name in varying]
-        others = [c for c in of_kind("file") + of_kind("word") if c.name in varying and not files]
-        if doubtful := changing if changing[1:] else others:
-            raise ask(doubtful, "instance", " (A,B joins two) or with 'none'")
+        if changing[1:]:
+            raise ask(changing, "instance", " (A,B joins two)")
         if files:
             layout.assign("instance", changing or files[-1:])
+        elif others := [c for c in of_kind("file") + of_kind("word") if c.name in varying]:
+            raise ask(others, "instance", " or with 'none'")
     if "run" in layout.roles:
         return
     numbers = [column for column in of_kind("number") if column.name in varying]

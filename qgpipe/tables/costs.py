@@ -29,15 +29,6 @@ _DIGITS = {
 _INFINITE = ("inf", "+inf", "infinity", "+infinity", "∞")
 
 
-@dataclass(frozen=True)
-class Costs:
-    """What each of some cells says."""
-
-    value: NDArray[np.float64]  # NaN where a cell has no number
-    verdict: NDArray[np.int8]
-    seconds_in_unit: NDArray[np.float64]  # NaN where a cell names no unit
-
-
 @dataclass(frozen=True, slots=True)
 class _Cell:
     readings: Mapping[str, float]  # by decimal separator
@@ -64,7 +55,7 @@ def _read_cell(text: str) -> _Cell | None:
         return _Cell(readings, verdict, words.SECONDS_IN[unit] if unit else math.nan)
     for pattern in _CLOCKS:
         if clock := pattern.fullmatch(text):
-            hours, minutes, seconds = (float(x.replace(",", ".")) for x in _parts(clock))
+            hours, minutes, seconds = (float(x.replace(",", ".") or 0) for x in clock.groups(""))
             total = 3600 * hours + 60 * minutes + seconds
             return _Cell(dict.fromkeys(_DIGITS, total), seconds_in_unit=1.0)
     word = words.key(text)
@@ -77,17 +68,16 @@ def _read_cell(text: str) -> _Cell | None:
     return None
 
 
-def _parts(clock: re.Match[str]) -> list[str]:
-    return [part or "0" for part in clock.groups()]
-
-
 def _plain(digits: str, decimal: str) -> str:
     return digits.replace(",", "") if decimal == "." else digits.replace(".", "").replace(",", ".")
 
 
+def _readings(text: str) -> Mapping[str, float]:
+    return cell.readings if (cell := _read_cell(text)) else {}
+
+
 def is_number(text: str) -> bool:
-    cell = _read_cell(text)
-    return cell is not None and bool(cell.readings)
+    return bool(_readings(text))
 
 
 def is_cost(text: str) -> bool:
@@ -98,12 +88,14 @@ def is_cost(text: str) -> bool:
 def read_costs(
     texts: Sequence[str],
     place: Callable[[int], str],
-    *,
     decimal: str | None,
     delimiter: str | None,
     meanings: Mapping[str, int],
-) -> Costs:
-    """Read cells that share a decimal separator. `place(i)` says where text i stands."""
+) -> tuple[NDArray[np.float64], NDArray[np.int8], NDArray[np.float64]]:
+    """The value, verdict and seconds in the unit of each text; NaN where it has none.
+
+    The texts share a decimal separator. `place(i)` says where text i stands.
+    """
     decimal = decimal or _decimal(texts, place, delimiter)
     # float() settles nearly every cell, and refuses the rest, which get the careful reading.
     plain = texts if decimal == "." else (x.replace(".", "?").replace(",", ".") for x in texts)
@@ -117,7 +109,9 @@ def read_costs(
         careful |= np.isin(value, list(by_value))
     for index in np.flatnonzero(careful).tolist():
         meaning = meanings.get(texts[index].casefold(), by_value.get(value[index]))
-        cell = _cell(texts[index], place, index) if meaning is None else _Cell({}, meaning)
+        cell = _read_cell(texts[index]) if meaning is None else _Cell({}, meaning)
+        if cell is None:
+            raise InputError(f"{place(index)}: {_unreadable(texts[index])}")
         if cell.readings and decimal not in cell.readings:
             name = "point" if decimal == "." else "comma"
             raise InputError(
@@ -126,7 +120,7 @@ def read_costs(
             )
         value[index] = cell.readings.get(decimal, np.nan)
         verdict[index], seconds_in_unit[index] = cell.verdict, cell.seconds_in_unit
-    return Costs(value, verdict, seconds_in_unit)
+    return value, verdict, seconds_in_unit
 
 
 def _float(text: str) -> float:
@@ -136,17 +130,14 @@ def _float(text: str) -> float:
         return math.nan
 
 
-def _cell(text: str, place: Callable[[int], str], index: int) -> _Cell:
-    if cell := _read_cell(text):
-        return cell
+def _unreadable(text: str) -> str:
     if re.fullmatch(r"\d+:\d\d", text):
         hint = "write it as hours:minutes:seconds"
     elif re.search(r"\d", text):
         hint = "mend it, or leave a whole column out with --ignore-columns"
     else:
-        pair = f"{text}=cutoff"
-        hint = f"if it marks a run with no answer, pass --statuses {pair!r} (or =crash)"
-    raise InputError(f"{place(index)}: cannot read {text!r} as a cost; {hint}")
+        hint = f"if it marks a run with no answer, pass --statuses {text + '=cutoff'!r} (or =crash)"
+    return f"cannot read {text!r} as a cost; {hint}"
 
 
 def _decimal(texts: Sequence[str], place: Callable[[int], str], delimiter: str | None) -> str:
@@ -154,8 +145,7 @@ def _decimal(texts: Sequence[str], place: Callable[[int], str], delimiter: str |
     doubtful = None
     for index, text in enumerate(texts):
         if "." in text or "," in text:
-            cell = _read_cell(text)
-            readings = cell.readings if cell else {}
+            readings = _readings(text)
             if len(readings) == 1:
                 return next(iter(readings))
             if len(set(readings.values())) == 2 and (doubtful is None or "," in text):
@@ -168,7 +158,7 @@ def _decimal(texts: Sequence[str], place: Callable[[int], str], delimiter: str |
         lengths = [len(text) for text in texts if text.isdigit()]
         if delimiter == "," or max(lengths, default=0) > 3 or not (lengths or delimiter == ";"):
             return "."
-    readings = _cell(texts[doubtful], place, doubtful).readings
+    readings = _readings(texts[doubtful])
     raise InputError(
         f"{place(doubtful)}: is {texts[doubtful]!r} {readings['.']:g} or {readings[',']:g}? "
         "Pass --decimal point for the first, or --decimal comma for the second"

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice
 from sys import intern
 from typing import Any
@@ -19,6 +20,8 @@ from qgpipe.tables.costs import is_number
 DELIMITERS = ("\t", ";", "|", ",")
 _COMMENT_MARKS = ("#", "%", "//", "```")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+
+Index = int | np.integer
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +40,25 @@ class Column:
     @classmethod
     def stacked(cls, columns: Sequence["Column"]) -> "Column":
         """One below the other."""
+        if not columns[1:]:
+            return columns[0]
         every = cls.of("", [text for column in columns for text in column.texts])
         starts = np.cumsum([0, *(len(column.texts) for column in columns)])
         codes = [column.codes + start for column, start in zip(columns, starts, strict=False)]
         return cls(columns[0].name, every.texts, every.codes[np.concatenate(codes)])
+
+    @property
+    def title(self) -> str:
+        """The name without its unit."""
+        return words.split_unit(self.name)[0]
+
+    @cached_property
+    def key(self) -> str:
+        return words.key(self.title)
+
+    @property
+    def cells(self) -> NDArray[np.object_]:
+        return np.array(self.texts, object)[self.codes]
 
     def relabelled(self, texts: list[str]) -> "Column":
         """With other texts, of which equal ones merge."""
@@ -63,7 +81,7 @@ class Column:
     def first_row(self, code: int) -> int:
         return int(np.argmax(self.codes == code))
 
-    def __getitem__(self, row: int) -> str:
+    def __getitem__(self, row: Index) -> str:
         return self.texts[self.codes[row]]
 
 
@@ -81,15 +99,6 @@ class Grid:
             raise InputError("there are no runs in it")
         lines, *cells = zip(*rows, strict=True)
         return cls(list(map(Column.of, header, cells)), np.array(lines), ",")
-
-    def column(self, name: str) -> Column | None:
-        """The first with this name, in any spelling."""
-        return next((c for c in self.columns if words.key(c.name) == words.key(name)), None)
-
-    def cells(self, name: str) -> NDArray[np.object_]:
-        column = self.column(name)
-        assert column is not None
-        return np.array(column.texts, object)[column.codes]
 
     def place(self, column: Column, row: int) -> str:
         return f"line {self.lines[row]}" + (f", column {column.name!r}" if column.name else "")
@@ -122,12 +131,8 @@ def split_line(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
         return [line.strip().rstrip(",;").strip('" \t')]
     line = " ".join(line.split()) if delimiter == " " else line
-    cells = next(csv.reader([line[: csv.field_size_limit()]], **_dialect(delimiter)), [])
-    return [cell.strip() for cell in cells]
-
-
-def _dialect(delimiter: str) -> dict:
-    return {"delimiter": delimiter, "skipinitialspace": True}
+    rows = csv.reader([line[: csv.field_size_limit()]], delimiter=delimiter, skipinitialspace=True)
+    return [cell.strip() for cell in next(rows, [])]
 
 
 def _blank_comments(lines: list[str], start: int, width: int, delimiter: str | None) -> list[str]:
@@ -166,7 +171,7 @@ def read_rows(
         texts = (" ".join(line.split()) for line in body)
     else:
         texts = (line + "\n" for line in body)
-    reader = csv.reader(texts, quotechar=quote, **_dialect(delimiter or ","))
+    reader = csv.reader(texts, quotechar=quote, delimiter=delimiter or ",", skipinitialspace=True)
     cells: list[str] = []
     numbers = []
     line = start + 1
@@ -185,8 +190,7 @@ def read_rows(
     skipped = _rows_equal(columns, [""] * width) | _rows_equal(columns, header)
     if skipped.all():
         raise InputError("there are no runs in it")
-    if skipped.any():
-        columns = [column.take(~skipped) for column in columns]
+    columns = [column.take(~skipped) for column in columns]
     columns = [column for column in columns if column.name or column.texts != [""]]
     return Grid(columns, np.array(numbers)[~skipped], delimiter, notes)
 

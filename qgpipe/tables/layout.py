@@ -1,7 +1,7 @@
 """Which column is which, as far as the options or a known format say so."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,16 +17,21 @@ NAMED_ROLES = ("instance", "algorithm", "run", "cost", "status")
 
 @dataclass
 class Layout:
-    """The columns in each role. Several columns of costs are algorithms, unless `across`."""
+    """A table and its columns' roles. Several columns of costs are algorithms, unless `across`."""
 
+    grid: Grid
+    options: TableOptions
+    unused: list[Column]
     roles: dict[str, list[Column]] = field(default_factory=dict)
-    unused: list[Column] = field(default_factory=list)
     across: dict[str, list[str]] = field(default_factory=dict)  # in a role, each cost's label
     meanings: dict[str, int] = field(default_factory=dict)  # of a format's statuses, in lower case
     costs_inferred: bool = False  # the columns of costs are simply those with numbers
 
+    def columns(self, *roles: str) -> list[Column]:
+        return [column for role in roles for column in self.roles.get(role, [])]
+
     def one(self, role: str) -> Column | None:
-        return next(iter(self.roles.get(role, [])), None)
+        return next(iter(self.columns(role)), None)
 
     def assign(self, role: str, columns: list[Column]) -> None:
         self.roles[role] = columns
@@ -34,28 +39,21 @@ class Layout:
 
     def groups(self, *roles: str) -> NDArray[np.intp]:
         """A number for each row, shared by the rows that agree in these roles."""
-        groups = np.zeros(len(self.roles["cost"][0].codes), np.intp)
-        for column in (column for role in roles for column in self.roles.get(role, [])):
+        groups = np.zeros(len(self.grid.lines), np.intp)
+        for column in self.columns(*roles):
             groups = column.within(groups)
         return groups
 
-    def named(self, names: frozenset[str] | set[str]) -> list[Column]:
-        return [column for column in self.unused if words.column_key(column.name) in names]
-
-
-def listed(columns: list[Column]) -> str:
-    names = [repr(column.name) for column in columns]
-    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if names[8:] else "")
+    def named(self, names: Container[str]) -> list[Column]:
+        return [column for column in self.unused if column.key in names]
 
 
 def stated_layout(grid: Grid, options: TableOptions, names: Mapping[str, str]) -> Layout:
     """The roles that the options give, and for each other role the column in `names`, if any."""
-    layout = Layout(unused=list(grid.columns))
-    if options.ignore_columns:
-        layout.assign("ignored", _chosen(grid, options.ignore_columns, "ignore_columns"))
-    for role in NAMED_ROLES:
-        if chosen := getattr(options, f"{role}_column"):
-            layout.assign(role, _chosen(grid, chosen, f"{role}_column"))
+    layout = Layout(grid, options, list(grid.columns))
+    for role, option in (("ignored", "ignore_columns"), *((x, f"{x}_column") for x in NAMED_ROLES)):
+        if chosen := getattr(options, option):
+            layout.assign(role, _chosen(grid, chosen, option))
     for role, name in names.items():
         if role not in layout.roles:
             layout.assign(role, only(role, layout.named({words.column_key(name)})))
@@ -66,30 +64,18 @@ def stated_layout(grid: Grid, options: TableOptions, names: Mapping[str, str]) -
 
 def _chosen(grid: Grid, names: str, option: str) -> list[Column]:
     """The columns that an option names, exactly or else in any letter case."""
-
-    def matching(name: str) -> list[Column]:
-        exact = [column for column in grid.columns if column.name == name.strip()]
-        loose = [c for c in grid.columns if words.key(name) in _spellings(c.name)]
-        return exact or loose
-
-    if not matching(names):
-        if words.key(names) == "none" or (words.key(names), option) == ("across", "run_column"):
-            return []
-        if words.key(names) == "row" and option == "instance_column":
-            return [Column.of("row", [f"row {row + 1}" for row in range(len(grid.lines))])]
-    chosen: list[Column] = []
-    for name in [names] if matching(names) else names.split(","):
-        found = matching(name)
-        if not found:
-            raise unknown(f"column in {flag(option)}:", name, [c.name for c in grid.columns])
-        if found[1:] and option != "ignore_columns":
-            raise InputError(f"{len(found)} columns are called {name!r}; rename all but one")
-        chosen += found
-    return chosen
-
-
-def _spellings(header: str) -> tuple[str, str]:
-    return words.key(header), words.column_key(header)
+    exact = [column for column in grid.columns if column.name == names.strip()]
+    word = words.key(names)
+    found = exact or [c for c in grid.columns if word in (words.key(c.name), c.key)]
+    if found[1:] and option != "ignore_columns":
+        raise InputError(f"{len(found)} columns are called {names!r}; rename all but one")
+    if found or word == "none" or (word, option) == ("across", "run_column"):
+        return found
+    if (word, option) == ("row", "instance_column"):
+        return [Column.of("row", [f"row {row + 1}" for row in range(len(grid.lines))])]
+    if "," in names:
+        return [column for name in names.split(",") for column in _chosen(grid, name, option)]
+    raise unknown(f"column in {flag(option)}:", names, [c.name for c in grid.columns])
 
 
 def only(role: str, columns: list[Column]) -> list[Column]:
@@ -101,6 +87,11 @@ def only(role: str, columns: list[Column]) -> list[Column]:
     elif role in ("instance", "algorithm"):
         remedy += " (A,B joins two)"
     raise InputError(f"which column holds the {role}: {listed(columns)}? Pass {remedy}")
+
+
+def listed(columns: list[Column]) -> str:
+    names = [repr(column.name) for column in columns]
+    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if names[8:] else "")
 
 
 def spelt(columns: list[Column]) -> str:

@@ -12,6 +12,7 @@ from qgpipe.errors import InputError, choice, unknown
 from qgpipe.files import StrPath
 from qgpipe.limits import MAX_CUTOFF
 from qgpipe.quantities import check_range, parse_number
+from qgpipe.status import Status
 
 MAX_TABLE_BYTES = 500 * 10**6
 MAX_TABLE_RUNS = 10**7
@@ -74,18 +75,23 @@ class TableOptions:
     def runs_are_across(self) -> bool:
         return (self.run_column or "").strip().lower() == "across"
 
+    @property
+    def decimal_mark(self) -> str | None:
+        return DECIMALS.get(self.decimal or "")
+
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if value is not None}
 
-    def status_meanings(self) -> dict[str, str]:
-        """`statuses` as a mapping from the table's word to one of OUTCOMES."""
-        meanings = {}
+    def status_meanings(self) -> dict[str, int]:
+        """`statuses` as a mapping from the table's word, in lower case, to a Status."""
+        meanings: dict[str, int] = {}
         for pair in self.statuses.split(",") if self.statuses else ():
             word, equals, meaning = pair.rpartition("=")
             if not equals:
                 raise InputError(f"--statuses takes pairs such as killed=cutoff, not {pair!r}")
             meaning = meaning.lower().replace("timeout", "cutoff")
-            meanings[word.strip()] = choice("outcome in --statuses", meaning, OUTCOMES)
+            outcome = choice("outcome in --statuses", meaning, OUTCOMES)
+            meanings[word.strip().casefold()] = Status[outcome.upper()]
         return meanings
 
 

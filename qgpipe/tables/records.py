@@ -1,6 +1,5 @@
 """A table's runs in one flat list, and the runs dataset that is made from it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 from qgpipe.datasets.runs import RUNS, runs_dataset
 from qgpipe.errors import InputError
 from qgpipe.status import FINISHED, Failure, Status
-from qgpipe.tables.grid import Column
+from qgpipe.tables.grid import Column, Index
 from qgpipe.tables.options import MAX_PADDED_RUNS, TableOptions
 from qgpipe.tables.words import MISSING, UNSTATED
 from qgpipe.wording import plural
@@ -21,6 +20,10 @@ WARNING = "warning: "  # before a note on something that may well be wrong
 LABELS = ("instance", "algorithm", "run", "file")
 ARRAYS = ("line", "value", "verdict", "limit", "failure")
 _DEFAULTS = {"limit": np.nan, "threads": 1}
+_FOR_MISSING = (
+    "pass --missing cutoff if that means a timeout, --missing crash if a crash, "
+    "or --missing drop to leave it out"
+)
 
 
 @dataclass
@@ -52,19 +55,13 @@ class Records:
         arrays = {name: getattr(self, name)[runs] for name in ARRAYS}
         return replace(self, **taken, **arrays)
 
-    def refuse(self, runs: NDArray[np.bool_], why: Callable[[int], str]) -> None:
-        """Stop at the first of these runs, if there is one."""
-        if runs.any():
-            run = int(runs.argmax())
-            raise InputError(f"{self.place(run)}: {why(run)}")
-
     def note(self, runs: NDArray[np.bool_], what: str, label: str = "") -> None:
         """Say what was done with these runs, if there are any."""
         if runs.any():
-            first = f"{'first on ' if runs.sum() > 1 else ''}{self.place(int(runs.argmax()))}"
+            first = f"{'first on ' if runs.sum() > 1 else ''}{self.place(runs.argmax())}"
             self.notes.append(f"{label}{plural(runs.sum(), 'run')} {what} ({first})")
 
-    def place(self, run: int) -> str:
+    def place(self, run: Index) -> str:
         return f"line {self.line[run]}" + (f" of {self.file[run]}" if self.file else "")
 
     def by_algorithm(self, values: NDArray[np.float64], how: str) -> dict[str, float]:
@@ -72,7 +69,7 @@ class Records:
         found = pd.Series(values).groupby(self.algorithm.codes).agg(how).dropna()
         return {self.algorithm.texts[code]: value for code, value in found.items()}
 
-    def pair(self, run: int) -> str:
+    def pair(self, run: Index) -> str:
         instance = f" on {self.instance[run]!r}" if self.instance.name else ""
         return f"{self.algorithm[run]!r}{instance}"
 
@@ -114,59 +111,47 @@ def check_duplicates(records: Records, options: TableOptions) -> None:
             return
         identity, remedy = pairs, "most pairs have one run; remove one"
     _, first, which = np.unique(identity, return_index=True, return_inverse=True)
-    records.refuse(
-        first[which] != np.arange(len(identity)),
-        lambda run: (
-            f"a duplicate of {records.place(first[which[run]])}, "
+    for run in np.flatnonzero(first[which] != np.arange(len(identity))):
+        raise InputError(
+            f"{records.place(run)}: a duplicate of {records.place(first[which[run]])}, "
             f"{f'run {records.run[run]}' if records.run else 'the run'} of {records.pair(run)}; "
             f"{remedy}. If they differ in instance or algorithm, name all the columns of that, as "
             "in --instance-column A,B; only if they are repeated runs, pass --run-column none"
-        ),
-    )
+        )
 
 
 def fill_missing(records: Records, missing: str | None) -> Records:
     """Deal with empty cells, and with algorithms that have no run on some instance."""
-    remedy = (
-        "pass --missing cutoff if that means a timeout, --missing crash if a crash, "
-        "or --missing drop to leave it out"
-    )
     empty = records.verdict == MISSING
-    if missing is None:
-        records.refuse(empty, lambda run: f"{records.pair(run)} has no cost; {remedy}")
-    shape = (len(records.instance.texts), len(records.algorithm.texts))
-    present = np.zeros(shape, bool)
-    present.ravel()[records.pairs[~empty] if missing == "drop" else records.pairs] = True
-    lacking = np.isin(records.instance.codes, np.nonzero(~present)[0])
-    if missing is None and records.may_lack_pairs and lacking.any():
-        drop = "" if lacking.all() else ", or --missing drop to leave out such instances"
-        records.notes.append(
-            f"{WARNING}the table lacks {plural((~present).sum(), 'pair')} of instance and "
-            "algorithm. For advice, choose --algorithms that ran on the same instances, or pass "
-            f"--missing crash to count those as failures{drop}"
-        )
-        return records
-    if missing is None:
-        advice = "no instance has every algorithm, so see if names differ; or " * int(lacking.all())
-        records.refuse(
-            lacking,
-            lambda run: (
-                f"instance {records.instance[run]!r} has no run of "
-                f"{records.algorithm.texts[present[records.instance.codes[run]].argmin()]!r} "
-                f"({plural((~present).sum(), 'such pair')} in all); {advice}{remedy}"
-            ),
-        )
-        return records
+    absent = np.ones((len(records.instance.texts), len(records.algorithm.texts)), bool)
+    absent.ravel()[records.pairs[~empty] if missing == "drop" else records.pairs] = False
+    lacking = np.isin(records.instance.codes, np.nonzero(absent)[0])
     if missing == "drop":
         if (empty | lacking).all():
             raise InputError("no instance has a run of every algorithm")
         records.note(empty, "with no cost: left out")
         records.note(lacking & ~empty, "on instances that lack an algorithm: left out")
         return records.take(~empty & ~lacking)
-    records = _with_pairs(records, *np.nonzero(~present))
-    empty = records.verdict == MISSING
-    records.note(empty, f"missing: taken as {'cut off' if missing == 'cutoff' else 'crashed'}")
-    records.verdict[empty] = Status[missing.upper()]
+    if missing:
+        records = _with_pairs(records, *np.nonzero(absent))
+        empty = records.verdict == MISSING
+        records.note(empty, f"missing: taken as {'cut off' if missing == 'cutoff' else 'crashed'}")
+        records.verdict[empty] = Status[missing.upper()]
+        return records
+    for run in np.flatnonzero(empty):
+        raise InputError(f"{records.place(run)}: {records.pair(run)} has no cost; {_FOR_MISSING}")
+    if lacking.any():
+        run = lacking.argmax()
+        advice = "no instance has every algorithm, so see if names differ; or " * int(lacking.all())
+        gap = (
+            f"{records.place(run)}: instance {records.instance[run]!r} has no run of "
+            f"{records.algorithm.texts[absent[records.instance.codes[run]].argmax()]!r} "
+            f"({plural(absent.sum(), 'such pair')} in all)"
+        )
+        if not records.may_lack_pairs:
+            raise InputError(f"{gap}; {advice}{_FOR_MISSING}")
+        advice = "choose --algorithms that ran on the same instances, or "
+        records.notes.append(f"{WARNING}{gap}. For advice, {advice}{_FOR_MISSING}")
     return records
 
 
@@ -176,26 +161,22 @@ def _with_pairs(records: Records, instances: NDArray, algorithms: NDArray) -> Re
     first = np.unique(records.instance.codes, return_index=True)[1]
     records = records.take(np.concatenate([np.arange(size), first[instances]]))
     records.algorithm.codes[size:] = algorithms
-    records.value[size:], records.verdict[size:] = np.nan, MISSING
-    records.failure[size:] = UNSTATED
+    records.value[size:], records.verdict[size:], records.failure[size:] = np.nan, MISSING, UNSTATED
     return records
 
 
 def _run_axis(records: Records) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """The run indices, and each run's place among them."""
     pairs = records.pairs
-    counts = np.bincount(pairs)
-    if records.run is not None and (records.is_exact or len(records.run.texts) == counts.max()):
+    most = np.bincount(pairs).max()
+    if records.run is not None and (records.is_exact or len(records.run.texts) == most):
         texts = records.run.texts
         if all(text.isdecimal() and len(text) < 19 for text in texts):
             indices, place = np.unique(np.array(list(map(int, texts))), return_inverse=True)
             # Seeds that differ from pair to pair would leave the array nearly empty.
-            if len(texts) == len(indices) <= 2 * counts.max():
+            if len(texts) == len(indices) <= 2 * most:
                 return indices, place[records.run.codes]
-    order = np.argsort(pairs, kind="stable")
-    place = np.empty_like(order)
-    place[order] = np.arange(len(order)) - (np.cumsum(counts) - counts)[pairs[order]]
-    return np.arange(counts.max()), place
+    return np.arange(most), pd.Series(pairs).groupby(pairs).cumcount().to_numpy()
 
 
 def _stated_coords(records: Records) -> dict[str, Any]:
@@ -217,24 +198,20 @@ def to_dataset(records: Records, parameters: dict[str, object]) -> xr.Dataset:
     where = (records.instance.codes, records.algorithm.codes, place)
     cost[where], status[where] = records.value, records.verdict
     is_whole = len(place) == cost.size and (records.value % 1 == 0).all()
+    fields: dict[str, Any] = {
+        **_stated_coords(records),
+        "instance": records.instance.texts,
+        "algorithm": records.algorithm.texts,
+        "run": indices,
+        "cost": cost.astype(np.int64) if is_whole else cost,
+        "status": status,
+    }
     limits = np.full(shape[1], np.nan)
     np.fmax.at(limits, records.algorithm.codes, records.limit)
-    fields = _stated_coords(records)
     fields["limit"] = np.fmin(limits, fields.get("limit", np.nan))
     if (records.failure != UNSTATED).any():
         reasons = np.maximum(records.failure, Failure.CRASH)
         fields["failure"] = np.zeros(shape, np.int8)
         fields["failure"][where] = np.where(records.verdict == Status.CRASH, reasons, Failure.NONE)
-    return runs_dataset(
-        {
-            "instance": records.instance.texts,
-            "algorithm": records.algorithm.texts,
-            "run": indices,
-            "cost": cost.astype(np.int64) if is_whole else cost,
-            "status": status,
-            **fields,
-        },
-        unit=records.unit,
-        parameters={**parameters, "notes": records.notes},
-        counted=records.counted,
-    )
+    parameters = {**parameters, "notes": records.notes}
+    return runs_dataset(fields, unit=records.unit, parameters=parameters, counted=records.counted)

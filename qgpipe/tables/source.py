@@ -96,7 +96,7 @@ class Source:
     def table_with(self, names: Iterable[str]) -> Grid | None:
         """The table that has these columns."""
         if grid := self.named_cells:
-            return grid if all(map(grid.column, names)) else None
+            return grid if set(map(words.key, names)) <= {c.key for c in grid.columns} else None
         if not (found := self.header_with(names)):
             return None
         at, delimiter = found

@@ -6,7 +6,6 @@ from numpy.typing import NDArray
 from qgpipe.datasets.runs import _recorded_step as recorded_step
 from qgpipe.errors import InputError
 from qgpipe.tables import words
-from qgpipe.tables.grid import Grid
 from qgpipe.tables.layout import Layout
 from qgpipe.tables.writing import original_text
 
@@ -23,15 +22,15 @@ def normal_unit(text: str) -> str:
     return words.TIME_UNITS.get(word) or (word if word in words.COUNTS else text.strip())
 
 
-def _stated_units(grid: Grid, layout: Layout) -> list[str | None]:
+def _stated_units(layout: Layout) -> list[str | None]:
     """The unit that the table states for each column of costs."""
     columns = layout.roles["cost"]
     if column := layout.one("unit"):
         units = column.relabelled([normal_unit(original_text(text)) for text in column.texts])
         if units.texts[1:]:
             raise InputError(
-                f"line {grid.lines[units.first_row(1)]}: costs in {units.texts[1]!r} cannot be "
-                f"mixed with costs in {units.texts[0]!r}"
+                f"line {layout.grid.lines[units.first_row(1)]}: costs in {units.texts[1]!r} "
+                f"cannot be mixed with costs in {units.texts[0]!r}"
             )
         # Our own CSV gives back its unit as it was spelt.
         return [original_text(column[0]) if layout.one("counted") else units[0]] * len(columns)
@@ -40,25 +39,20 @@ def _stated_units(grid: Grid, layout: Layout) -> list[str | None]:
 
 
 def in_one_unit(
-    value: NDArray[np.float64],
-    seconds_in_unit: NDArray[np.float64],
-    grid: Grid,
-    layout: Layout,
-    wanted: str | None,
-    notes: list[str],
+    value: NDArray, seconds_in_unit: NDArray, layout: Layout, notes: list[str]
 ) -> tuple[str, NDArray[np.float64] | None]:
     """Convert `value` in place. Return its unit and, if any changed, the step of each cost."""
-    columns, stated = layout.roles["cost"], _stated_units(grid, layout)
+    columns, stated = layout.roles["cost"], _stated_units(layout)
+    lines, wanted = layout.grid.lines, layout.options.unit
     named = set(filter(None, stated))
-    has_times = not np.isnan(seconds_in_unit).all()
     if wanted:
         unit = normal_unit(wanted)
     elif len(named) == 1:
         unit = named.pop()
-    elif named or has_times:
+    elif named or not np.isnan(seconds_in_unit).all():
         unit = "seconds"
     else:
-        name = words.column_key(columns[0].name)
+        name = columns[0].key
         unit = "seconds" if name in words.TIMES or "time" in name else UNNAMED_UNIT
         taken = ", so seconds are assumed" if unit == "seconds" else ""
         notes.append(f"the table states no unit{taken}; --unit names it")
@@ -70,9 +64,8 @@ def in_one_unit(
         if own and normal_unit(own) != normal_unit(unit) and {own, unit} - words.SECONDS_IN.keys():
             raise InputError(f"column {column.name!r} is in {own}, which cannot become {unit}")
     if unit not in words.SECONDS_IN:
-        if has_times:
-            row = np.isfinite(seconds_in_unit).any(axis=1).argmax()
-            raise InputError(f"line {grid.lines[row]}: a time cannot become a cost in {unit}")
+        for row, _ in np.argwhere(~np.isnan(seconds_in_unit)):
+            raise InputError(f"line {lines[row]}: a time cannot become a cost in {unit}")
         return unit, None
 
     by_header = np.array([words.SECONDS_IN.get(own or "", np.nan) for own in stated])
@@ -81,7 +74,7 @@ def in_one_unit(
     if bare.any() and not wanted and (scale[~np.isnan(scale)] != 1).any():
         row, at = np.argwhere(bare)[0]
         raise InputError(
-            f"line {grid.lines[row]}: {columns[at][row]!r} has no unit, though other costs do; "
+            f"line {lines[row]}: {columns[at][row]!r} has no unit, though other costs do; "
             "pass --unit to say what it is in"
         )
     converted = ~np.isnan(scale) & (scale != words.SECONDS_IN[unit])

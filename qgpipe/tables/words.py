@@ -151,7 +151,7 @@ _YES, _NO = _words("1 true t yes y"), _words("0 false f no n")
 
 def truth(text: str) -> bool | None:
     """Whether a cell says yes or no, if it says either."""
-    word = re.sub(r"(?<=\d)[.,]0+$", "", text.casefold())
+    word = re.sub(r"(?<=\d)(\.0+|,00?)$", "", text.casefold())
     return word in _YES if word in _YES | _NO else None
 
 

@@ -45,7 +45,7 @@ def read(source: Source, options: TableOptions) -> Records | None:
         if not (layout.one(role) or getattr(options, f"{role}_column")):
             raise InputError(f"it lacks ASlib's attribute {_COLUMNS[role]}; pass --{role}-column")
     layout.meanings = {"other": Status.CRASH, "not_applicable": Status.CRASH}
-    records = interpret(grid, layout, options, source)
+    records = interpret(layout, source)
     if _as_list(description.get("performance_type"))[0].lower() != "runtime":
         _stop_at_limit(records, stated)
     return records

@@ -44,7 +44,7 @@ def read(source: Source, options: TableOptions) -> Records | None:
     roles = {"instance": "task", "algorithm": "run set", "status": "status"}
     layout = stated_layout(grid, replace(options, cost_column=grid.columns[-1].name), roles)
     layout.meanings = {text.casefold(): _meaning(text) for text in grid.columns[2].texts}
-    records = interpret(grid, layout, options, source)
+    records = interpret(layout, source)
     crashes = grid.columns[2].take(records.verdict == Status.CRASH).texts
     if crashes:
         records.notes.append(f"no answer, and so taken as crashed: {', '.join(crashes[:8])}")

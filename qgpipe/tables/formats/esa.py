@@ -31,7 +31,7 @@ def read(source: Source, options: TableOptions) -> Records | None:
     grid = replace(Grid.of(("instance", "size", "run", "time"), runs), delimiter=found[1])
     grid.notes.append("read as ESA's running times: an instance, its size, and a time for each run")
     roles = {"instance": "instance", "run": "run", "cost": "time"}
-    return interpret(grid, stated_layout(grid, options, roles), options, source)
+    return interpret(stated_layout(grid, options, roles), source)
 
 
 def _first_run(source: Source, delimiter: str) -> int | None:

@@ -25,7 +25,7 @@ _FAILURES = {str(failure).replace("_", "-"): failure for failure in Failure}
 def read(source: Source, options: TableOptions) -> Records | None:
     grid = source.table_with(COLUMNS)
     if grid and (layout := layout_of(grid, options)) and _has_our_statuses(layout):
-        return records_of(grid, layout, options, source)
+        return records_of(layout, source)
     return None
 
 
@@ -50,15 +50,15 @@ def _has_our_statuses(layout: Layout) -> bool:
     return _STATUSES.issuperset(map(words.key, texts))
 
 
-def records_of(grid: Grid, layout: Layout, options: TableOptions, source: Source) -> Records:
-    records = interpret(grid, layout, options, source)
+def records_of(layout: Layout, source: Source) -> Records:
+    records = interpret(layout, source)
     records.is_exact = _has_our_statuses(layout)
     if records.unit == UNNAMED_UNIT and not layout.one("unit"):
         records.notes.append("restarts in backtracks need --unit backtracks")
     if counted := layout.one("counted"):
         records.counted = not (records.value % 1 > 0).any() and _is_set(counted)
         _add_instance_coords(records, layout)
-        _add_algorithm_coords(records, grid, layout, options)
+        _add_algorithm_coords(records, layout)
         _add_threads_and_failures(records, layout)
     return records
 
@@ -83,15 +83,13 @@ def _add_instance_coords(records: Records, layout: Layout) -> None:
                 records.coords[coord] = values
 
 
-def _add_algorithm_coords(
-    records: Records, grid: Grid, layout: Layout, options: TableOptions
-) -> None:
+def _add_algorithm_coords(records: Records, layout: Layout) -> None:
     column = layout.one("unit")
     units = (column[0] if column else records.unit, records.unit)
     stored, wanted = (words.SECONDS_IN.get(normal_unit(unit), 1) for unit in units)
     for coord, role in (("limit", "highest limit"), ("resolution", "resolution")):
         if column := layout.one(role):
-            values = read_cells(grid, [column], options, {})[0][:, 0] * (stored / wanted)
+            values = read_cells(layout, [column], {})[0][:, 0] * (stored / wanted)
             records.coords[coord] = records.by_algorithm(values, "max")
 
 
@@ -99,7 +97,8 @@ def _add_threads_and_failures(records: Records, layout: Layout) -> None:
     if column := layout.one("threads"):
         threads = pd.to_numeric([x.replace(",", ".") or 1 for x in column.texts], errors="coerce")
         is_count = np.isin(threads, _THREADS)[column.codes]
-        records.refuse(~is_count, lambda run: "the threads must be a whole number, at least 1")
+        for run in np.flatnonzero(~is_count):
+            raise InputError(f"{records.place(run)}: {column[run]!r} is no number of threads")
         records.coords["threads"] = records.by_algorithm(threads[column.codes], "max")
     if column := layout.one("failure"):
         reasons = [choice("failure", text or "none", _FAILURES) for text in column.texts]

@@ -55,7 +55,7 @@ def read(source: Source, options: TableOptions) -> Records | None:
     roles = {"instance": "instance", "run": "run", "algorithm": "solver", "status": "status"}
     layout = stated_layout(grid, replace(options, cost_column=cost), roles)
     layout.meanings = {"unknown": Status.CRASH, "killed": Status.CRASH, "": words.MISSING}
-    records = interpret(grid, layout, options, source)
+    records = interpret(layout, source)
     if penalty := _penalty(objective):
         _take_limit(records, penalty)
     return replace(records, is_measured=_stem(objective) in _CLOCKS)

@@ -44,16 +44,10 @@ def read(source: Source, options: TableOptions) -> Records | None:
     grid = source.table_with(_COLUMNS)
     if grid is None:
         return None
-    # Solvers with several configurations are several algorithms.
-    suffixes = ["" if words.key(x) == "default" else f"/{x}" for x in grid.cells("configuration")]
-    derived = {"status": _outcomes(grid)}
-    if not options.algorithm_column:
-        derived["solver"] = grid.cells("solver") + np.array(suffixes, object)
-    grid = replace(grid, columns=[_restated(column, derived) for column in grid.columns])
-    layout = stated_layout(grid, options, _ROLES)
+    layout = stated_layout(_restated(grid, options), options, _ROLES)
     layout.unused = []
     layout.meanings = {word: x for x, listed in _WORDS.items() for word in listed.split(",")}
-    records = interpret(grid, layout, options, source)
+    records = interpret(layout, source)
     if not np.isin(records.verdict, (*FINISHED, words.UNSTATED)).any() and source.is_alone:
         raise InputError(
             "no run has an answer in the column 'result'. If the job had no post-processor, and "
@@ -62,19 +56,23 @@ def read(source: Source, options: TableOptions) -> Records | None:
     return replace(records, is_measured=True, may_lack_pairs=True)
 
 
-def _restated(column: Column, derived: dict[str, np.ndarray]) -> Column:
-    name = words.key(column.name)
-    if name in ("cputime", "wallclocktime"):
-        return replace(column, name=f"{column.name} (s)")
-    return Column.of(column.name, derived[name]) if name in derived else column
+def _restated(grid: Grid, options: TableOptions) -> Grid:
+    """With the unit of the clocks, an outcome for the status, and solvers by configuration."""
+    columns = {column.key: column for column in reversed(grid.columns)}  # the first of each name
+    for clock in ("cputime", "wallclocktime"):
+        columns[clock] = replace(columns[clock], name=f"{columns[clock].name} (s)")
+    columns["status"] = Column.of(columns["status"].name, _outcomes(columns))
+    if not options.algorithm_column:
+        solver, configurations = columns["solver"], columns["configuration"].cells
+        suffixes = ["" if words.key(x) == "default" else f"/{x}" for x in configurations]
+        columns["solver"] = Column.of(solver.name, solver.cells + np.array(suffixes, object))
+    return replace(grid, columns=list(columns.values()))
 
 
-def _outcomes(grid: Grid) -> np.ndarray:
+def _outcomes(columns: dict[str, Column]) -> np.ndarray:
     """A pair is complete whenever its solver has ended, with an answer or without."""
-    status, result = grid.cells("status"), grid.cells("result")
-    if grid.column("expected"):
-        expected = grid.cells("expected")
-        are_answers = np.isin(result, ("sat", "unsat")) & np.isin(expected, ("sat", "unsat"))
-        result = np.where(are_answers & (result != expected), "wrong", result)
-    is_complete = [words.key(text) == "complete" for text in status]
-    return np.where(is_complete, result, status)
+    status, result = columns["status"].cells, columns["result"].cells
+    expected = columns.get("expected", columns["result"]).cells
+    are_answers = np.isin(result, ("sat", "unsat")) & np.isin(expected, ("sat", "unsat"))
+    result = np.where(are_answers & (result != expected), "wrong", result)
+    return np.where([words.key(text) == "complete" for text in status], result, status)

@@ -6,31 +6,29 @@ from qgpipe.tables import words
 from qgpipe.tables.formats import own_csv
 from qgpipe.tables.formats.aslib import is_arff, read_arff
 from qgpipe.tables.grid import Column
+from qgpipe.tables.guessing.across import check_numbers
 from qgpipe.tables.guessing.roles import find_layout
 from qgpipe.tables.guessing.separators import find_grid
 from qgpipe.tables.guessing.status_columns import check_unused
-from qgpipe.tables.guessing.summaries import check_columns, check_last_row
-from qgpipe.tables.guessing.totals import without_totals
+from qgpipe.tables.guessing.totals import check_last_row, drop_totals
 from qgpipe.tables.interpreting import interpret
-from qgpipe.tables.options import DECIMALS, TableOptions
+from qgpipe.tables.options import TableOptions
 from qgpipe.tables.records import Records
 from qgpipe.tables.source import Source
 
 
 def guess_records(source: Source, options: TableOptions) -> Records:
-    text, decimal = source.text, DECIMALS.get(options.decimal or "")
-    grid = source.named_cells or (read_arff(text) if is_arff(text) else find_grid(text, decimal))
-    if layout := own_csv.layout_of(grid, options):  # abridged, or edited by hand
-        grid = without_totals(grid, layout, options)
-        records = own_csv.records_of(grid, layout, options, source)
-    else:
-        layout = find_layout(grid, options)
-        grid = without_totals(grid, layout, options)
-        records = interpret(grid, layout, options, source)
-        by_row = records.value.reshape(len(grid.lines), -1)
-        if layout.costs_inferred:
-            check_columns(layout.roles["cost"], by_row)
-        check_last_row(grid, by_row)
+    text, mark = source.text, options.decimal_mark
+    grid = source.named_cells or (read_arff(text) if is_arff(text) else find_grid(text, mark))
+    ours = own_csv.layout_of(grid, options)  # abridged, or edited by hand
+    layout = ours or find_layout(grid, options)
+    drop_totals(layout)
+    records = own_csv.records_of(layout, source) if ours else interpret(layout, source)
+    by_row = records.value.reshape(len(layout.grid.lines), -1)
+    if layout.costs_inferred and by_row.shape[1] > 1:
+        check_numbers(layout.roles["cost"], by_row)
+    if not ours:
+        check_last_row(by_row, layout.grid.lines[-1])
     if words.key(options.status_column or "") != "none":
         check_unused(records, layout, source.is_alone)
     for role in ("instance", "algorithm"):

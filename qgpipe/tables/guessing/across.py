@@ -1,18 +1,15 @@
-"""Whether several columns of costs are algorithms, runs or instances."""
+"""Whether several columns of costs are algorithms, runs or instances, or hold no costs at all."""
 
 import re
+
+import numpy as np
+from numpy.typing import NDArray
 
 from qgpipe.errors import InputError
 from qgpipe.tables import words
 from qgpipe.tables.grid import Column
-from qgpipe.tables.layout import Layout
-from qgpipe.tables.options import TableOptions
-
-_NUMBERED = re.compile(r"(.*?)[\W_]*(\d+)")
-
-
-def _name(column: Column) -> str:
-    return words.split_unit(column.name)[0]
+from qgpipe.tables.guessing.totals import ENOUGH_ROWS
+from qgpipe.tables.layout import Layout, listed, spelt
 
 
 def are_files(columns: list[Column]) -> bool:
@@ -21,41 +18,37 @@ def are_files(columns: list[Column]) -> bool:
 
 def numbered_runs(columns: list[Column]) -> list[Column]:
     """Those named like run1, run2 or ash_seed1, ash_seed2; or like time1, time2, time3."""
-    runs = [column for column in columns if words.RUN_NUMBER.search(_name(column))]
-    if len(set(map(_without_run, runs))) < len(runs):
+    runs = [column for column in columns if words.RUN_NUMBER.search(column.title)]
+    if len({words.RUN_NUMBER.sub("", column.title) for column in runs}) < len(runs):
         return runs
-    numbered = {
-        column: match for column in columns if (match := _NUMBERED.fullmatch(_name(column)))
-    }
-    series = [c for c, match in numbered.items() if words.key(match[1]) in words.COSTS | {"r"}]
-    is_one_series = len({numbered[column][1] for column in series}) == 1
-    return series if series[2:] and is_one_series else []
+    stems = {c: re.sub(r"[\W_]*\d+$", "", c.title) for c in columns if c.title[-1:].isdigit()}
+    series = {c: stem for c, stem in stems.items() if words.key(stem) in words.COSTS | {"r"}}
+    return list(series) if len(series) > 2 and len(set(series.values())) == 1 else []
 
 
 def algorithm_of(run: Column) -> str:
     """The ash of ash_run1, but not the time of time_run1."""
-    rest = _without_run(run) if words.RUN_NUMBER.search(_name(run)) else ""
-    return "" if words.column_key(rest) in words.COSTS else rest
+    rest, found = words.RUN_NUMBER.subn("", run.title)
+    return rest.lstrip(" _-.:/") if found and words.column_key(rest) not in words.COSTS else ""
 
 
-def _without_run(column: Column) -> str:
-    return words.RUN_NUMBER.sub("", _name(column)).lstrip(" _-.:/")
-
-
-def find_across(layout: Layout, options: TableOptions) -> None:
-    costs = layout.roles["cost"]
-    names = list(map(_name, costs))
+def find_across(layout: Layout) -> None:
+    costs, options = layout.roles["cost"], layout.options
+    names = [column.title for column in costs]
     are_algorithms = options.cost_column and options.run_column  # as the user lists them
-    runs = costs if options.runs_are_across else numbered_runs(costs)
-    if options.runs_are_across or (runs and not are_algorithms):
+    runs = costs if options.runs_are_across else [] if are_algorithms else numbered_runs(costs)
+    if runs:
         layout.across["run"] = names
-        _name_algorithms(layout, [algorithm_of(c) if c in runs else _name(c) for c in costs])
+        algorithms = [algorithm_of(column) if column in runs else column.title for column in costs]
+        if all(algorithms) and not layout.one("algorithm"):
+            layout.across["algorithm"] = algorithms
+        elif len(set(algorithms)) > 1:
+            raise InputError("which of the numbered columns hold costs? Pass --cost-column A,B,...")
+    elif len(set(names)) < len(names):
+        raise InputError(f"two columns are called {max(names, key=names.count)!r}; rename one")
     elif layout.one("algorithm") and not layout.one("instance"):
         layout.across["instance"] = names
-    if len(set(names)) < len(names) and "run" not in layout.across:
-        twice = next(name for name in names if names.count(name) > 1)
-        raise InputError(f"two columns are called {twice!r}; rename one")
-    if "instance" not in layout.roles and not (layout.one("run") or layout.one("algorithm")):
+    if "instance" not in layout.roles and not layout.columns("run", "algorithm"):
         raise InputError(
             "no column names the instance. Pass --instance-column with its name, or with 'row' "
             "if each row is an instance, or with 'none' if the rows are runs on one instance; or "
@@ -63,8 +56,44 @@ def find_across(layout: Layout, options: TableOptions) -> None:
         )
 
 
-def _name_algorithms(layout: Layout, names: list[str]) -> None:
-    if all(names) and not layout.one("algorithm"):
-        layout.across["algorithm"] = names
-    elif len(set(names)) > 1:
-        raise InputError("which of the numbered columns hold costs? Pass --cost-column A,B,...")
+def check_names(algorithms: list[Column]) -> None:
+    """Ask about columns of numbers whose names do not look like those of algorithms."""
+    if are_files(algorithms):
+        raise InputError(
+            f"the columns {listed(algorithms)} look like instances; name the column of algorithms "
+            "with --algorithm-column; if they are algorithms, list them with --cost-column A,B,..."
+        )
+    untimed = [column for column in algorithms if "time" not in column.key]
+    hinted = [column for column in algorithms if words.hints_at_status(column.name)]
+    # Beside a_time and b_time, a_memory is no algorithm.
+    if doubtful := hinted or (untimed if untimed != algorithms else []):
+        raise InputError(
+            f"are there costs of algorithms in {listed(doubtful)}? List the columns that have them "
+            "with --cost-column A,B,..., and any that say how those runs ended, in the same order, "
+            "with --status-column"
+        )
+
+
+def check_numbers(algorithms: list[Column], value: NDArray[np.float64]) -> None:
+    """Ask about a column whose numbers do not look like an algorithm's."""
+    fractions, is_long = np.mean(value % 1 > 0), len(value) >= ENOUGH_ROWS
+    best = np.fmin.reduce(value, axis=1, keepdims=True)
+    is_best_shared = ((value == best).sum(axis=1) > 1).all()
+    always_best = (value == best).all(axis=0)
+    for at, (column, own) in enumerate(zip(algorithms, value.T, strict=True)):
+        if set(column.texts) == {"0", "1"} and (is_long or fractions):
+            looks = "has only 0 and 1; if those say how runs ended, name it in --status-column"
+        elif not is_long or np.isnan(own).any() or np.ptp(own) == 0:
+            continue
+        elif (np.diff(own) == 1).all():
+            looks = "counts the rows"
+        elif not (own % 1).any() and fractions > 0.25 and len(set(own)) > 3:
+            looks = "alone has whole numbers, as a size or a seed would"
+        elif is_best_shared and always_best[at] and always_best.sum() == 1:
+            looks = "is the best of the others in every row, as a virtual best is"
+        else:
+            continue
+        raise InputError(
+            f"is column {column.name!r} an algorithm? It {looks}. List the algorithms with "
+            f"--cost-column A,B,..., or leave it out with --ignore-columns {spelt([column])}"
+        )

@@ -6,7 +6,13 @@ from qgpipe.errors import InputError
 from qgpipe.tables import words
 from qgpipe.tables.costs import is_cost
 from qgpipe.tables.grid import Column, Grid
-from qgpipe.tables.guessing.across import algorithm_of, are_files, find_across, numbered_runs
+from qgpipe.tables.guessing.across import (
+    algorithm_of,
+    are_files,
+    check_names,
+    find_across,
+    numbered_runs,
+)
 from qgpipe.tables.guessing.status_columns import (
     cutoff_flags,
     find_status,
@@ -17,27 +23,28 @@ from qgpipe.tables.guessing.status_columns import (
 from qgpipe.tables.layout import Layout, listed, only, spelt, stated_layout
 from qgpipe.tables.options import TableOptions, flag
 
+_LABELS = ("instance", "algorithm", "run")
 _NO_ALGORITHMS = words.FEATURES | words.TOTALS.keys() | words.VIRTUAL | words.COLUMN_NAMES
 
 
 def find_layout(grid: Grid, options: TableOptions) -> Layout:
     layout = stated_layout(grid, options, {})
-    _assign_by_name(layout, options)
+    _assign_by_name(layout)
     if "cost" not in layout.roles:
-        _infer_costs(layout, grid, options)
+        _infer_costs(layout)
     elif not options.cost_column:
         _check_named_cost(layout)
     if layout.roles["cost"][1:]:
-        find_across(layout, options)
-    find_status(layout, options)
+        find_across(layout)
+    find_status(layout)
     _check_pooling(layout)
     return layout
 
 
-def _assign_by_name(layout: Layout, options: TableOptions) -> None:
+def _assign_by_name(layout: Layout) -> None:
     layout.assign("unit", only("unit", layout.named({"unit", "units"})))
-    costs = layout.roles.get("cost", [])
-    lists_algorithms = costs[1:] and not (numbered_runs(costs) or options.runs_are_across)
+    costs = layout.columns("cost")
+    lists_algorithms = costs[1:] and not (numbered_runs(costs) or layout.options.runs_are_across)
     for role, tiers in words.ROLES.items():
         if role in layout.roles or (role == "algorithm" and lists_algorithms):
             continue
@@ -50,11 +57,7 @@ def _assign_by_name(layout: Layout, options: TableOptions) -> None:
 
 
 def _possible_costs(layout: Layout) -> list[Column]:
-    return [
-        column
-        for column in layout.unused
-        if column.name and words.column_key(column.name) not in _NO_ALGORITHMS and has_costs(column)
-    ]
+    return [c for c in layout.unused if c.name and c.key not in _NO_ALGORITHMS and has_costs(c)]
 
 
 def _check_named_cost(layout: Layout) -> None:
@@ -62,8 +65,8 @@ def _check_named_cost(layout: Layout) -> None:
     cost = layout.roles["cost"]
     rivals = [c for c in _possible_costs(layout) if not words.hints_at_status(c.name)]
     if layout.one("algorithm"):
-        is_time = words.column_key(cost[0].name) in words.TIMES
-        timed = [c for c in rivals if "time" in words.key(c.name) and not is_time]
+        is_time = cost[0].key in words.TIMES
+        timed = [c for c in rivals if "time" in c.key and not is_time]
         rivals = numbered_runs(rivals) or timed
     if rivals:
         several = "" if layout.one("algorithm") else ", with A,B,... for a column per algorithm"
@@ -72,15 +75,16 @@ def _check_named_cost(layout: Layout) -> None:
         )
 
 
-def _infer_costs(layout: Layout, grid: Grid, options: TableOptions) -> None:
+def _infer_costs(layout: Layout) -> None:
     """With no column named like a cost, every column of numbers holds some."""
+    grid, options = layout.grid, layout.options
     if len(grid.columns) == 1:
         layout.roles.clear()
-        layout.assign("cost", grid.columns)
+        layout.assign("cost", list(grid.columns))
         return
     runs = _possible_costs(layout) if options.runs_are_across else numbered_runs(layout.unused)
     if layout.one("algorithm") and not runs:
-        layout.assign("cost", _costs_beside_algorithms(layout, grid))
+        layout.assign("cost", _costs_beside_algorithms(layout))
         return
     first = grid.columns[0]
     if "instance" not in layout.roles and first in layout.unused:
@@ -96,17 +100,17 @@ def _infer_costs(layout: Layout, grid: Grid, options: TableOptions) -> None:
         raise InputError(f"found no costs among {listed(grid.columns)}; pass --cost-column")
     layout.costs_inferred = not (runs or layout.one("algorithm"))
     if not layout.one("algorithm"):
-        _check_algorithms([c for c in costs if c not in runs or algorithm_of(c)])
+        check_names([c for c in costs if c not in runs or algorithm_of(c)])
     layout.assign("cost", costs)
 
 
-def _costs_beside_algorithms(layout: Layout, grid: Grid) -> list[Column]:
+def _costs_beside_algorithms(layout: Layout) -> list[Column]:
     """One column of times, or else a column for each instance."""
     numeric = [column for column in layout.unused if column.name and has_costs(column)]
     possible = _possible_costs(layout)
-    timed = [column for column in numeric if "time" in words.key(column.name)]
+    timed = [column for column in numeric if "time" in column.key]
     if not layout.one("instance") and possible[1:]:
-        has_one_row_each = len(layout.roles["algorithm"][0].texts) == len(grid.lines) > 1
+        has_one_row_each = len(layout.roles["algorithm"][0].texts) == len(layout.grid.lines) > 1
         hinted = [column for column in numeric if words.hints_at_status(column.name)]
         are_names = possible[2:] and possible == numeric and not timed + hinted
         if are_files(possible) or (has_one_row_each and are_names):
@@ -115,40 +119,21 @@ def _costs_beside_algorithms(layout: Layout, grid: Grid) -> list[Column]:
         return timed
     several = f", or --algorithm-column {spelt(layout.roles['algorithm'])} --cost-column A,B,... "
     raise InputError(
-        f"which column holds the cost: {listed(numeric or grid.columns)}? Pass --cost-column"
+        f"which column holds the cost: {listed(numeric or layout.grid.columns)}? Pass --cost-column"
         + ("" if layout.one("instance") else several + "for a column per instance")
     )
 
 
-def _check_algorithms(costs: list[Column]) -> None:
-    if are_files(costs):
-        raise InputError(
-            f"the columns {listed(costs)} look like instances; name the column of algorithms with "
-            "--algorithm-column, or list these with --cost-column A,B,... if they are algorithms"
-        )
-    untimed = [column for column in costs if "time" not in words.key(column.name)]
-    hinted = [column for column in costs if words.hints_at_status(column.name)]
-    # Beside a_time and b_time, a_memory is no algorithm.
-    if doubtful := hinted or (untimed if len(untimed) < len(costs) else []):
-        raise InputError(
-            f"are there costs of algorithms in {listed(doubtful)}? List the columns that have them "
-            "with --cost-column A,B,..., and any that say how those runs ended, in the same order, "
-            "with --status-column"
-        )
-
-
 def _check_pooling(layout: Layout) -> None:
     """Refuse to pool rows that an unused column may tell apart as instances or algorithms."""
-    if not layout.unused:
-        return
     pairs = layout.groups("instance", "algorithm")
     rows, most = len(pairs), np.bincount(pairs).max()
-    if most == 1:
+    if most == 1 or not layout.unused:
         return
-    roles = ("instance", "algorithm")
     by_column = layout.across or ["algorithm"] if layout.roles["cost"][1:] else []
-    unnamed = [role for role in roles if role not in layout.roles and role not in by_column]
-    runs = layout.groups(*roles, "run")
+    named = {*layout.roles, *by_column}
+    unnamed = [role for role in ("instance", "algorithm") if role not in named]
+    runs = layout.groups(*_LABELS)
     has_duplicates = layout.one("run") and runs.max() + 1 < rows
     for column in sorted(layout.unused, key=lambda column: len(column.texts)):
         distinct, name = len(column.texts), words.key(column.name)
@@ -164,9 +149,7 @@ def _check_pooling(layout: Layout) -> None:
         counts_repeats = "run" not in layout.roles and distinct == most < rows
         is_suspect = counts_repeats or (has_duplicates and (is_label or distinct <= rows / 2))
         if is_suspect and column.within(runs).max() + 1 == rows:
-            instance, algorithm, run = (
-                spelt([*layout.roles.get(role, []), column]) for role in (*roles, "run")
-            )
+            instance, algorithm, run = (spelt([*layout.columns(x), column]) for x in _LABELS)
             raise InputError(
                 f"only column {column.name!r} tells some rows apart. Pass --instance-column "
                 f"{instance} if they are different instances, --algorithm-column {algorithm} if "

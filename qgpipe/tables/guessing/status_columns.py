@@ -10,7 +10,6 @@ from qgpipe.tables.censoring import JITTER
 from qgpipe.tables.costs import is_cost, is_number
 from qgpipe.tables.grid import Column
 from qgpipe.tables.layout import Layout, only, spelt
-from qgpipe.tables.options import TableOptions
 from qgpipe.tables.records import WARNING, Records
 from qgpipe.tables.statuses import statuses_option
 
@@ -34,7 +33,7 @@ def cutoff_flags(layout: Layout) -> list[Column]:
 
 def _is_limit_of_one(column: Column, cost: Column | None) -> bool:
     """A 1 in every row is a flag only if all the runs ended together, as timeouts do."""
-    is_named_limit = words.column_key(column.name) in words.ROLES["limit"][0]
+    is_named_limit = column.key in words.ROLES["limit"][0]
     if not is_named_limit or not all(map(words.truth, column.texts)):
         return False
     costs = pd.to_numeric(pd.Series(cost.texts if cost else []), errors="coerce")
@@ -46,12 +45,12 @@ def _reports_failures(column: Column, failures: tuple[int, ...] = words.FAILURES
     return any(verdict in failures for verdict in verdicts) and not has_costs(column)
 
 
-def find_status(layout: Layout, options: TableOptions) -> None:
+def find_status(layout: Layout) -> None:
     """A column that speaks of timeouts or crashes is the status, whatever its name."""
-    costs = layout.roles["cost"]
+    costs, chosen = layout.roles["cost"], layout.options.status_column
     if costs[1:]:
         # One status for a whole row cannot say which of its runs failed.
-        if not options.status_column or len(layout.roles["status"]) != len(costs):
+        if not chosen or len(layout.roles["status"]) != len(costs):
             layout.unused += layout.roles.pop("status", [])
         for column in filter(_reports_failures, layout.unused):
             raise InputError(
@@ -65,7 +64,7 @@ def find_status(layout: Layout, options: TableOptions) -> None:
         hinted = [c for c in layout.unused if words.hints_at_status(c.name) and c.texts[1:]]
         if hinted and not layout.one("status"):
             raise status_question(hinted[0], layout)
-    if not options.status_column:
+    if not chosen:
         only("status", layout.roles["status"])
 
 

@@ -1,11 +1,12 @@
 """The limit and the timeouts of a table that does not state them. A doubt is a question."""
 
-from dataclasses import dataclass
 from decimal import ROUND_DOWN, Context
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
+from qgpipe.errors import InputError
 from qgpipe.status import FINISHED, Status
 from qgpipe.tables.censoring import JITTER
 from qgpipe.tables.records import WARNING, Records
@@ -25,37 +26,26 @@ def find_timeouts(records: Records) -> None:
         _check_below_limit(records)
 
 
-@dataclass(frozen=True)
-class _Pile:
-    """Largest values that crowd together as those of stopped runs do."""
-
-    low: float
-    high: float
-    count: int
-
-    def __str__(self) -> str:
-        span = f"{self.low:.10g}" + (f" to {self.high:.10g}" if self.high > self.low else "")
-        return f"{self.count:,} runs pile up at {span}"
-
-
-def _find_pile(values: Values, least: int = 2) -> _Pile | None:
-    if not values.size or values.max() == 0:
-        return None
-    top = values.max()
+def _find_pile(values: Values, least: int) -> Values:
+    """The largest values, if they crowd together as those of stopped runs do; else none."""
+    top = values.max(initial=0)
+    tied, lower = values[values == top], values[values < top]
     near = values[values >= top * (1 - _PILE_WIDTH)]
-    lower = values[values < top]
-    tied = values.size - lower.size
     if (values % 1 == 0).all() and top < 1 / _PILE_WIDTH:
         # Small whole numbers tie by chance.
-        runner_up = np.count_nonzero(lower == lower.max()) if lower.size else 0
-        is_pile = tied >= 3 and tied > runner_up + 2 * np.sqrt(runner_up)
-        return _Pile(top, top, tied) if is_pile else None
-    if near.size >= 3 and 2 * near.size > np.count_nonzero(values >= 0.8 * top):
-        is_sharp = tied >= 0.8 * near.size
-        return _Pile(top, top, tied) if is_sharp else _Pile(near.min(), top, near.size)
-    others = near.size - tied
-    is_pile = tied >= least and tied > 2 * others / max(np.unique(near).size - 1, 1)
-    return _Pile(top, top, tied) if is_pile else None
+        runner_up = np.count_nonzero(lower == lower.max(initial=0))
+        is_pile = top > 0 and tied.size >= 3 and tied.size > runner_up + 2 * np.sqrt(runner_up)
+    elif near.size >= 3 and 2 * near.size > np.count_nonzero(values >= 0.8 * top):
+        return tied if tied.size >= 0.8 * near.size else near
+    else:
+        usual_ties = (near.size - tied.size) / max(np.unique(near).size - 1, 1)
+        is_pile = tied.size >= least and tied.size > 2 * usual_ties
+    return tied if is_pile else tied[:0]
+
+
+def _piled(pile: Values) -> str:
+    span = " to ".join(f"{end:.10g}" for end in sorted({pile.min(), pile.max()}))
+    return f"{pile.size:,} runs pile up at {span}"
 
 
 def _penalty_behind(recorded: float, finished: Values) -> int | None:
@@ -81,68 +71,53 @@ def _suggestions(recorded: float, finished: Values) -> str:
     return f"{hint}. Pass {', or '.join(answers)}"
 
 
-def _ask_about_pile(records: Records, among: NDArray[np.bool_], least: int = 2) -> None:
-    values = records.value[among]
-    if pile := _find_pile(values, least):
-        suggestions = _suggestions(pile.low, values[values < pile.low])
-        records.refuse(
-            among & (records.value >= pile.low),
-            lambda run: (
-                f"{pile} with no status, as timeouts would{suggestions}, or any higher one, such "
-                f"as --cutoff {2 * np.nanmax(records.value):.10g}, if they did finish"
-                + (
-                    ""
-                    if np.isnan(records.limit[run])
-                    else " (with --ignore-columns for any column of limits)"
-                )
-            ),
+def _ask_about_pile(records: Records, runs: NDArray[np.intp], least: int) -> None:
+    values = records.value[runs]
+    if (pile := _find_pile(values, least)).size:
+        run = runs[values >= pile.min()][0]
+        aside = " (with --ignore-columns for any column of limits)" * int(records.limit[run] > 0)
+        raise InputError(
+            f"{records.place(run)}: {_piled(pile)} with no status, as timeouts would"
+            f"{_suggestions(pile.min(), values[values < pile.min()])}, or any higher one, such as "
+            f"--cutoff {2 * np.nanmax(records.value):.10g}, if they did finish{aside}"
         )
-
-
-def _ask_about_own_limits(records: Records, among: NDArray[np.bool_]) -> None:
-    """An algorithm may have had a lower limit than the others."""
-    codes = records.algorithm.codes[among]
-    by_algorithm = records.value[among][np.argsort(codes, kind="stable")]
-    for code, own in enumerate(np.split(by_algorithm, np.cumsum(np.bincount(codes)))):
-        # An algorithm that hardly varies has no pile.
-        if own.size and own.min() < own.max() / 2 and _find_pile(own, least=5):
-            _ask_about_pile(records, among & (records.algorithm.codes == code), least=5)
 
 
 def _check_below_limit(records: Records) -> None:
     """A stated limit settles all but a pile just below it."""
     value, limit = records.value, records.limit
     below = (records.verdict == UNSTATED) & (value < limit)
-    pile = _find_pile(value[below], least=3)
-    if pile and (below & (value >= pile.low) & (value >= limit * (1 - _PILE_WIDTH))).any():
-        _ask_about_pile(records, below, least=3)
-    elif pile:
-        records.notes.append(f"{WARNING}{pile}, below the cutoff: taken as finished")
+    if (pile := _find_pile(value[below], least=3)).size:
+        if (below & (value >= pile.min()) & (value >= limit * (1 - _PILE_WIDTH))).any():
+            _ask_about_pile(records, np.flatnonzero(below), least=3)
+        records.notes.append(f"{WARNING}{_piled(pile)}, below the cutoff: taken as finished")
 
 
 def _infer_limit(records: Records) -> None:
     value, verdict = records.value, records.verdict
     stopped = np.isin(verdict, (Status.CUTOFF, UNFINISHED))
-    unstated = verdict == UNSTATED
+    unstated = np.flatnonzero(verdict == UNSTATED)
     if records.penalty and stopped.any() and np.ptp(value[stopped]) == 0:
         limit = value[stopped][0] / records.penalty
         if records.finished_costs.max(initial=0) <= limit * (1 + JITTER):
             records.limit[:] = limit
             records.notes.append(f"costs are PAR{records.penalty}, so the cutoff is {limit:.10g}")
             return
-    _ask_about_pile(records, unstated)
-    _ask_about_own_limits(records, unstated)
-    if unstated.all():
+    _ask_about_pile(records, unstated, least=2)
+    # An algorithm may have had a lower limit than the others. One that hardly varies has no pile.
+    for _, own in pd.Series(unstated).groupby(records.algorithm.codes[unstated]):
+        if value[own].min() < value[own].max() / 2:
+            _ask_about_pile(records, own.to_numpy(), least=5)
+    if unstated.size == value.size:
         records.notes.append("no status and no --cutoff: every run is taken as finished")
     if records.is_exact:
         return
-    if not stopped.any():
-        if not (unstated.any() or records.is_measured) and (
-            pile := _find_pile(records.finished_costs, least=3)
-        ):
-            records.notes.append(f"{pile} and count as finished; if they timed out, pass --cutoff")
-        return
-    _share_limit(records, stopped)
+    if stopped.any():
+        _share_limit(records, stopped)
+    elif not (unstated.size or records.is_measured):
+        pile, advice = _find_pile(records.finished_costs, 3), "if they timed out, pass --cutoff"
+        if pile.size:
+            records.notes.append(f"{_piled(pile)} and count as finished; {advice}")
 
 
 def _share_limit(records: Records, stopped: NDArray[np.bool_]) -> None:
@@ -165,12 +140,9 @@ def _share_limit(records: Records, stopped: NDArray[np.bool_]) -> None:
         # A clock runs on a little past a limit in whole seconds.
         low = low // 1 if low // 1 >= max(longest, low * (1 - JITTER)) else low
     elif has_gap or is_tenfold:
-        records.refuse(
-            known & (value >= low),
-            lambda run: (
-                f"timeouts are recorded as {low:.10g}, which looks like a penalty"
-                + _suggestions(low, finished)
-            ),
+        raise InputError(
+            f"{records.place(np.argmax(known & (value >= low)))}: timeouts are recorded as "
+            f"{low:.10g}, which looks like a penalty{_suggestions(low, finished)}"
         )
     if longest > low * (1 + JITTER):
         records.note(timeouts, f"cut off at {low:.10g}, though others ran longer: each kept")
