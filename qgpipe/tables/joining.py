@@ -42,6 +42,7 @@ def as_records(runs: xr.Dataset, cutoff: float | None) -> Records:
         for dim in places
     )
     coords = RUNS.coords.keys() & set(runs.coords) - places.keys()
+    failure = runs.get("failure", xr.full_like(runs["status"], words.UNSTATED))
     return Records(
         instance=instance,
         algorithm=algorithm,
@@ -50,6 +51,7 @@ def as_records(runs: xr.Dataset, cutoff: float | None) -> Records:
         value=runs["cost"].values[present].astype(float),
         verdict=runs["status"].values[present],
         limit=np.full(present.sum(), np.nan if cutoff is None else cutoff),
+        failure=failure.values[present],
         unit=runs["cost"].attrs["units"],
         counted=bool(runs.attrs.get("counted")),
         is_exact=True,
@@ -73,7 +75,25 @@ def join(parts: dict[str, Records], options: TableOptions) -> Records:
         joined["run"] = None
     for name in ("counted", "is_exact", "is_measured", "may_lack_pairs"):
         joined[name] = all(getattr(part, name) for part in each)
-    return replace(each[0], **joined, coords=_coords(each), notes=notes)
+    records = replace(each[0], **joined, coords=_coords(each), notes=notes)
+    _doubt_roles(records)
+    return records
+
+
+def _doubt_roles(records: Records) -> None:
+    """Warn where the files may differ in something else than they are taken to."""
+    assert records.file
+    if not records.algorithm.name:
+        doubtful = [
+            name.lower().endswith(words.INSTANCE_FILES) or bool(words.RUN_NUMBER.search(name))
+            for name in records.algorithm.texts
+        ]
+        what = "of algorithms named like an instance or a run; a column 'solver' would name them"
+        records.note(np.array(doubtful)[records.algorithm.codes], what, WARNING)
+    if records.run is None:
+        _, first, pair = np.unique(records.pairs, return_index=True, return_inverse=True)
+        what = "pooled with another file's runs of the same algorithm and instance"
+        records.note(records.file.codes != records.file.codes[first[pair]], what, WARNING)
 
 
 def _notes(parts: dict[str, Records]) -> list[str]:
@@ -112,7 +132,7 @@ def _check_timeouts(parts: dict[str, Records]) -> None:
 
 
 def _coords(parts: list[Records]) -> dict[str, dict[str, Any]]:
-    """Where files disagree, the higher limit and the coarser resolution hold."""
+    """Where files disagree, the higher limit, the coarser resolution and more threads hold."""
     coords: dict[str, dict[str, Any]] = {}
     for part in parts:
         steps = dict.fromkeys(part.algorithm.texts, recorded_step(part.finished_costs))
