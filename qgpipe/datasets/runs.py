@@ -90,15 +90,15 @@ def _defaults(values: Mapping[str, Any]) -> dict[str, Any]:
     finished = np.asarray(values["cost"])[np.asarray(values["status"]) < Status.CUTOFF]
     return {
         "limit": np.full(len(values["algorithm"]), np.nan),
-        "resolution": np.full(len(values["algorithm"]), _recorded_step(finished)),
+        "resolution": np.full(len(values["algorithm"]), recorded_step(finished)),
         "cell": np.full(len(values["instance"]), WHOLE),
     }
 
 
-def _recorded_step(costs: NDArray[Any]) -> float:
+def recorded_step(costs: NDArray[Any]) -> float:
     """The largest of 1, 0.1, 0.01, ... that divides every cost; 0 if none does.
 
-    >>> _recorded_step(np.array([3.0, 20.0])), _recorded_step(np.array([3.0, 0.07]))
+    >>> recorded_step(np.array([3.0, 20.0])), _recorded_step(np.array([3.0, 0.07]))
     (1.0, 0.01)
     """
     for decimals in range(_MOST_DECIMALS + 1):

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from qgpipe.datasets.runs import _recorded_step as recorded_step
+from qgpipe.datasets.runs import recorded_step
 from qgpipe.errors import InputError
 from qgpipe.tables import words
 from qgpipe.tables.layout import Layout
