@@ -1,13 +1,14 @@
 """The files that a name or a pattern such as formulas/*.cnf stands for."""
 
 import glob
+import os
 from pathlib import Path
 
 from qgpipe.errors import InputError
 
 
 def matching_files(pattern: str) -> list[Path]:
-    path = Path(pattern).expanduser()
+    path = Path(os.path.expanduser(pattern))  # noqa: PTH111 (Path raises for an unknown user)
     if path.is_file():
         return [path]
     if path.is_dir():

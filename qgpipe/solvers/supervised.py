@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import subprocess
 import sys
 import threading
@@ -21,6 +22,8 @@ _TRIES = 3  # of a run that is starved
 _STARVED_SHARE, _STARVED_SECONDS = 0.25, 0.2  # both must be passed; looks at a run are coarse
 _CLOSE_POLL = 0.1  # where memory or the clock matters
 _LEAST_CHECK_SECONDS = 600
+# Should the supervisor itself be killed, this ends the last process group that it named.
+_GUARD = 'while read -r next; do group=$next; done; [ -z "$group" ] || kill -9 "-$group" 2>&-'
 
 
 class Stopped(Exception):
@@ -34,14 +37,21 @@ class Supervised:
         self.command, self.output, self.program = command, output, str(command.program())
         self.checker = str(find_program(command.check[0])) if command.check else None
         self._lock, self._is_closed = threading.Lock(), False
+        # Both must outlive a SIGKILL to our process group, to clean up.
+        reading, writing = os.pipe()
+        self._guard = subprocess.Popen(
+            ["/bin/sh", "-c", _GUARD], stdin=reading, start_new_session=True
+        )
         self._process = subprocess.Popen(
-            [sys.executable, "-P", supervisor.__file__],
+            [sys.executable, "-P", supervisor.__file__, str(writing)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
-            # It must outlive a SIGKILL to our process group, to clean up.
+            pass_fds=[writing],
             start_new_session=True,
         )
+        os.close(reading)
+        os.close(writing)
 
     def run(self, instance: Path, seed: int) -> tuple[Verdict, float]:
         """The verdict, with the evidence for any trouble, and the run's peak of memory."""
@@ -106,5 +116,5 @@ class Supervised:
             self._process.stdin.close()
 
     def close(self) -> None:
-        with self._process:
+        with self._guard, self._process:
             self.stop()

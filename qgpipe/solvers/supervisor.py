@@ -1,8 +1,8 @@
 """A small process that runs one solver at a time, times it, and ends all that it started.
 
 It reads a `Launch` from each line of its input and writes a `Report` for it. Its input closes
-however the caller ends, even by SIGKILL, and that ends the solver. It is run as a script and
-imports nothing of qgpipe, so it starts at once.
+however the caller ends, even by SIGKILL, and that ends the solver. Its one argument is a pipe to a
+guard, which gets the solver's process group. It is run as a script and imports nothing of qgpipe.
 """
 
 import ctypes
@@ -29,7 +29,7 @@ _AS_IF_BY_A_SCHEDULER = {code for number in _ENDING for code in (-number, 128 + 
 _SHORTEST_POLL = 0.01
 _KEPT_BYTES = 4000
 _LONGEST_LINE = 1 << 20
-_PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
+_PR_SET_CHILD_SUBREAPER = 36
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else lambda *arguments: 0
 _MAXRSS_BYTES = 1 if sys.platform == "darwin" else 1024
 
@@ -181,12 +181,7 @@ def _end_all(solver: Child) -> None:
 
 
 def _start(launch: Launch, files: ExitStack) -> Child:
-    def prepare() -> None:
-        # Should this process itself be killed, the kernel still ends the solver.
-        _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
-        with suppress(ValueError, OverflowError):  # the site's own limit is lower, or there is none
-            resource.setrlimit(resource.RLIMIT_CPU, (math.ceil(2 * launch.cpu_limit) + 5,) * 2)
-
+    """With no `preexec_fn`: that would copy this process, and add 2 ms to the cost of the run."""
     is_read = launch.cost_pattern or launch.answer_patterns or launch.stdout
     return subprocess.Popen(
         launch.arguments,
@@ -196,7 +191,6 @@ def _start(launch: Launch, files: ExitStack) -> Child:
         stdout=subprocess.PIPE if is_read else subprocess.DEVNULL,
         stderr=subprocess.PIPE,
         process_group=0,
-        preexec_fn=prepare,
     )
 
 
@@ -239,7 +233,12 @@ def _stops_in_time(
     return _has_exited(solver, usage)
 
 
-def _run(launch: Launch, wakeup: int) -> Report:
+def _tell(guard: int, group: object) -> None:
+    with suppress(BrokenPipeError):
+        os.write(guard, f"{group}\n".encode())
+
+
+def _run(launch: Launch, wakeup: int, guard: int) -> Report:
     before, usage = _reaped_seconds(), _Usage(launch)
     with ExitStack() as stack:
         try:
@@ -248,6 +247,7 @@ def _run(launch: Launch, wakeup: int) -> Report:
         except OSError as error:
             return Report(failure=f"{error.filename}: {error.strerror}")
         try:
+            _tell(guard, solver.pid)
             output, events = _Output(solver, launch, copy), selectors.SelectSelector()
             events.register(sys.stdin, selectors.EVENT_READ)
             events.register(wakeup, selectors.EVENT_READ)
@@ -260,6 +260,7 @@ def _run(launch: Launch, wakeup: int) -> Report:
                 _wait(solver, output, usage, events, _GRACE_SECONDS)
         finally:
             _end_all(solver)
+            _tell(guard, "")
         output.finish(was_stopped)
     if not was_stopped and solver.returncode in _AS_IF_BY_A_SCHEDULER:
         time.sleep(_GRACE_SECONDS)  # if the same signal is on its way here, the run was no crash
@@ -286,7 +287,7 @@ def main() -> None:
         signal.signal(number, lambda number, frame: sys.exit(128 + number))
     with suppress(BrokenPipeError):
         for line in sys.stdin:
-            print(json.dumps(_run(Launch(*json.loads(line)), wakeup)), flush=True)
+            print(json.dumps(_run(Launch(*json.loads(line)), wakeup, int(sys.argv[1]))), flush=True)
 
 
 if __name__ == "__main__":

@@ -209,3 +209,11 @@ def test_real_solvers(arguments, tmp_path):
     cost, status, _ = run(Command(arguments, 0.2, **counts), hard)
     assert status == [Status.CUTOFF]
     assert cost[0] > 100
+
+
+def test_a_solver_and_its_children_end_with_a_supervisor_that_is_killed(script, tmp_path):
+    text = 'sleep 600 & echo $$ $! >"$1"; sleep 0.2; kill -9 $PPID; wait'
+    with pytest.raises(InputError, match=r"the process that watched .* was killed"):
+        script(text, time_limit=600)
+    pids = (tmp_path / "instance").read_text().split()
+    eventually(lambda: not any(is_running(int(pid)) for pid in pids))
