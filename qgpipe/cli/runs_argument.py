@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from qgpipe.cli.common import note, source
-from qgpipe.plans.members import parse_members
-from qgpipe.status import Status
 from qgpipe.tables.options import HELP, TableOptions, flag
 
 if TYPE_CHECKING:
@@ -35,15 +33,11 @@ def with_table_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def read_chosen(paths: list[Path], algorithms: str | None, table: dict[str, Any]) -> "xr.Dataset":
-    from qgpipe.datasets.runs import algorithm_names
+    from qgpipe.datasets.runs import of_algorithms
     from qgpipe.tables.reading import describe_runs, read_quietly
 
     runs = read_quietly([source(path) for path in paths], TableOptions(**table))
     if algorithms is not None:
-        members = parse_members(algorithms, algorithm_names(runs))
-        runs = runs.sel(algorithm=list(dict.fromkeys(member.algorithm for member in members)))
-        runs = runs.isel(
-            instance=(runs["status"] != Status.ABSENT).any(["algorithm", "run"]).values
-        )
+        runs = of_algorithms(runs, algorithms)
     note(describe_runs(runs))
     return runs

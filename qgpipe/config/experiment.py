@@ -30,7 +30,7 @@ from qgpipe.tables.options import TableOptions
 _GRID_KEYS = ("orders", "fills", "instances", "model", "keep", "min_backtracks", "paper_figures")
 _FILE_KEYS = ("files", "first_symbol")
 SEARCH_KEYS = ("cutoff", "ladder", "unit", "propagation", "restarts")
-_SAMPLING_KEYS = ("strategies", "runs", "chunk_size", "trials", *SEARCH_KEYS)
+_SAMPLING_KEYS = ("runs", "chunk_size", "trials", *SEARCH_KEYS)
 PORTFOLIO_KEYS = ("penalty", "deadline", "restarted", "interleave", "time_slice")
 
 FigureNumber = Annotated[int, bounded(parse_whole, "a figure's number", 1, len(PAPER_FIGURES))]

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from qgpipe.datasets.cell_names import WHOLE, cell_name
 from qgpipe.datasets.schema import COST, Schema, Variable
 from qgpipe.errors import InputError
+from qgpipe.plans.members import Named, parse_members
 from qgpipe.status import Failure, Status
 from qgpipe.wording import plural
 
@@ -125,6 +126,13 @@ def checked_runs(runs: xr.Dataset) -> xr.Dataset:
 
 def algorithm_names(runs: xr.Dataset) -> list[str]:
     return [str(name) for name in checked_runs(runs)["algorithm"].values]
+
+
+def of_algorithms(runs: xr.Dataset, named: Named) -> xr.Dataset:
+    """The runs of the algorithms in a list or a mix, on the instances that any of them met."""
+    members = parse_members(named, algorithm_names(runs))
+    runs = runs.sel(algorithm=list(dict.fromkeys(member.algorithm for member in members)))
+    return runs.isel(instance=(runs["status"] != Status.ABSENT).any(["algorithm", "run"]).values)
 
 
 def proofs(runs: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:

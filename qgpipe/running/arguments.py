@@ -2,7 +2,6 @@
 
 import math
 import os
-from contextlib import suppress
 from pathlib import Path
 
 from qgpipe.errors import InputError
@@ -11,6 +10,8 @@ from qgpipe.quantities import whole
 from qgpipe.search.strategies import Search
 
 MAX_THREADS = 1024
+
+_OWN_GROUPS = Path("/proc/self/cgroup")
 
 
 def usable_threads(asked: int | None = None) -> int:
@@ -23,21 +24,25 @@ def usable_threads(asked: int | None = None) -> int:
 
 def _cpu_quota(root: Path = Path("/sys/fs/cgroup")) -> float:
     """The CPUs that a container's or a job's control group allows, however many it shows."""
+    try:
+        own = [Path(line.split(":", 2)[2]) for line in _OWN_GROUPS.read_text().splitlines()]
+    except OSError:
+        return math.inf
     quotas = [math.inf]
-    with suppress(OSError):
-        groups = [
-            line.split(":", 2)[2] for line in Path("/proc/self/cgroup").read_text().splitlines()
-        ]
-        for group in {each for own in map(Path, groups) for each in (own, *own.parents)}:
-            first, second = root / f"cpu/.{group}", root / f".{group}"
-            for files in (
-                [second / "cpu.max"],
-                [first / "cpu.cfs_quota_us", first / "cpu.cfs_period_us"],
-            ):
-                with suppress(OSError, ValueError):  # "max" is no limit
-                    allowed, period = map(int, " ".join(map(Path.read_text, files)).split())
-                    quotas += [max(allowed / period, 1)] if allowed > 0 else []
+    for group in {each for lowest in own for each in (lowest, *lowest.parents)}:
+        old, new = root / f"cpu/.{group}", root / f".{group}"  # cgroups 1 and 2
+        quotas += [_quota(old / "cpu.cfs_quota_us", old / "cpu.cfs_period_us")]
+        quotas += [_quota(new / "cpu.max")]
     return min(quotas)
+
+
+def _quota(*files: Path) -> float:
+    """The files state a time and its period. A time of "max" or -1 is no limit."""
+    try:
+        allowed, period = map(int, " ".join(map(Path.read_text, files)).split())
+    except (OSError, ValueError):
+        return math.inf
+    return max(allowed / period, 1) if allowed > 0 else math.inf
 
 
 def searches(named: Named, propagation: str | None, restarts: str | None) -> dict[Search, int]:

@@ -18,6 +18,7 @@ from qgpipe.quantities import check_range, parse_whole, seconds, whole
 from qgpipe.running.arguments import searches, usable_threads
 from qgpipe.running.run_table import RunTable
 from qgpipe.running.runner import (
+    ENDING,
     Assignment,
     Ended,
     Instances,
@@ -140,12 +141,11 @@ def sample_runners(
     check_range("instances × strategies × runs", len(instances) * len(ladders) * runs, 1, MAX_RUNS)
     read = cache(read)
     taken = [_as_taken(instances, runner, read) for runner in runners]
-    for runner, own in zip(runners, taken, strict=True):
-        _try_out(runner, own, runs, seed)
+    watches = [_try_out(*each, runs, seed) for each in zip(runners, taken, strict=True)]
     table, report = RunTable(ladders, len(instances)), progress or (lambda done, total: None)
-    for column, (ladder, own) in enumerate(zip(ladders, taken, strict=True)):
+    for column, (ladder, own, watch) in enumerate(zip(ladders, taken, watches, strict=True)):
         for (rows, batch), (runner, indices) in itertools.product(_batches(own), ladder):
-            record = partial(_enter, table, CrashWatch(runner, len(batch)), rows, column, indices)
+            record = partial(_enter, table, watch, rows, column, indices)
             assignment = Assignment(batch, np.array(indices, np.int64), seed, threads, None, record)
             with runner.prepare(assignment) as work:
                 finish(work, lambda: report(table.entered, table.cost.size))
@@ -181,13 +181,17 @@ def _batches(instances: Sequence[Square | Path]) -> Iterator[tuple[np.ndarray, I
         )
 
 
-def _try_out(runner: Runner, instances: Sequence[Square | Path], runs: int, seed: int) -> None:
+def _try_out(
+    runner: Runner, instances: Sequence[Square | Path], runs: int, seed: int
+) -> CrashWatch:
+    endings = [np.zeros(0, ENDING)]
     if not runner.is_trusted:
         few = [
             each[[row]] for _, each in _batches(instances[:TRIAL_RUNS]) for row in range(len(each))
         ]
-        tried = ((instance, run) for run in range(runs) for instance in few)
-        try_out(for_trial(runner), itertools.islice(tried, TRIAL_RUNS), seed)
+        tried = itertools.islice(((each, run) for run in range(runs) for each in few), TRIAL_RUNS)
+        endings += [each.endings for each in try_out(for_trial(runner), tried, seed)]
+    return CrashWatch(runner, len(instances), np.concatenate(endings))
 
 
 def _described(taken: Sequence[Sequence[Square | Path]]) -> dict[str, Any]:

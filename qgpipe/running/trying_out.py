@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qgpipe.errors import InputError
 from qgpipe.running.runner import Assignment, Ended, Instances, Runner, finish
@@ -32,9 +33,11 @@ def try_out(runner: Runner, runs: Iterable[tuple[Instances, int]], seed: int) ->
 class CrashWatch:
     """Goes on with a trial whose runs were too long to show anything."""
 
-    def __init__(self, runner: Runner, instances: int) -> None:
+    def __init__(self, runner: Runner, instances: int, tried: NDArray[np.void]) -> None:
         self.runner, self.enough_instances = runner, min(instances, 2)
-        self.rows: list[int] | None = []  # of the crashes; None once a run has ended in order
+        is_in_doubt = len(tried) and (tried["stopped"] | (tried["failure"] == Failure.CRASH)).all()
+        # Those of the crashes so far; None once a run has ended in order.
+        self.rows: list[int] | None = [] if is_in_doubt else None
 
     def see(self, ended: Ended) -> None:
         if self.rows is None or ended.endings["stopped"].all():

@@ -98,6 +98,11 @@ def test_a_solver_that_crashes_now_and_then_passes_its_trial():
     assert "count as never finishing" in runs.attrs["said"]
 
 
+def test_crashes_after_a_good_trial_lose_no_runs():
+    runs = sample(runs=10, a=script("[ -e once ] || { touch once; exit 10; }"), b=script("exit 10"))
+    assert (runs["failure"] == Failure.CRASH).sum(["instance", "run"]).values.tolist() == [20, 0]
+
+
 @needs("cadical", "minisat")
 def test_liars_and_quitters_never_count_beside_real_solvers():
     runs = sample(

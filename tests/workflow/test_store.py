@@ -1,5 +1,7 @@
 """Planning and sampling without Snakemake, against runs that the library makes afresh."""
 
+import gzip
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +10,7 @@ from hypothesis import strategies as st
 import qgpipe
 from qgpipe.config.loading import load_config
 from qgpipe.datasets.storage import save
+from qgpipe.status import Status
 from qgpipe.study.jobs.chunk_sampling import sample_chunk
 from qgpipe.study.jobs.gathering import gather_runs
 from qgpipe.study.jobs.generating import make_instances
@@ -89,3 +92,30 @@ def test_a_chunk_that_is_cut_short_anywhere_keeps_its_whole_frames(tmp_path, ret
     carry_out(study)
     assert sum(len(read_chunk(each)[0]) for each in path.parent.glob("*.runs")) == 14
     assert_fresh(gather_runs(study.runs("e1").details, {}), study.experiments["e1"])
+
+
+def test_the_jobs_of_a_table_get_memory_by_its_runs_however_it_is_packed(tmp_path):
+    runs = qgpipe.sample(qgpipe.generate(15, 0), "brelaz-r", 2000, 100)
+    qgpipe.write_runs(runs, tmp_path / "runs.csv")
+    (tmp_path / "runs.csv.gz").write_bytes(gzip.compress((tmp_path / "runs.csv").read_bytes()))
+    files = {"plain": "runs.csv", "packed": "runs.csv.gz"}
+    tables = [{"name": name, "runs_file": str(tmp_path / file)} for name, file in files.items()]
+    study = checked_study(load_config([], {"experiments": tables, "output": str(tmp_path)}))
+    assert study.memory_mb("packed", 500) == study.memory_mb("plain", 500) == 1
+
+
+def test_a_table_that_lacks_a_pair_is_refused_before_any_job_with_a_remedy_that_works(tmp_path):
+    runs = qgpipe.sample([qgpipe.generate(n, 0) for n in (5, 6)], "brelaz-r,brelaz-s", 2, 100)
+    runs["status"][1, 1] = Status.ABSENT
+    qgpipe.write_runs(runs, tmp_path / "runs.nc")
+
+    def plan(**keys):
+        table = {"name": "mine", "runs_file": str(tmp_path / "runs.nc"), **keys}
+        return checked_study(load_config([], {"experiments": [table], "output": str(tmp_path)}))
+
+    with pytest.raises(qgpipe.InputError, match="no run of 'brelaz-s'; list `strategies`"):
+        plan()
+    assert plan(strategies="brelaz-r").tables["mine"].algorithms == ["brelaz-r"]
+    assert plan(strategies="brelaz-s").tables["mine"].run_count == 2
+    with pytest.raises(qgpipe.InputError, match="brelaz-x"):
+        plan(strategies="brelaz-x")

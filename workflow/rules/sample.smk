@@ -78,7 +78,7 @@ rule import_runs:
     """Read the user's table of runs in place of sampling."""
     input:
         # Its content is in the params; its date says nothing.
-        table=lambda w: ancient(list(study.tables[w.experiment])),
+        table=lambda w: ancient(list(study.tables[w.experiment].contents)),
         records=RECORDS,
     output:
         runs=RUNS,

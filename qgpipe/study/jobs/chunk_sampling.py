@@ -12,7 +12,6 @@ import numpy as np
 from qgpipe.errors import InputError, about
 from qgpipe.running.runner import ENDING, Assignment, Ended, Instances, finish
 from qgpipe.running.trying_out import TRIAL_RUNS, CrashWatch, try_out
-from qgpipe.status import Failure
 from qgpipe.study.chunks import Chunk, Piece
 from qgpipe.study.store import RECORD, ChunkWriter, RunRecords, Sample, read_chunk, settles
 
@@ -20,10 +19,9 @@ from qgpipe.study.store import RECORD, ChunkWriter, RunRecords, Sample, read_chu
 def sample_chunk(chunk: Chunk, threads: int) -> None:
     with _writing(chunk) as writer:
         tried = read_chunk(chunk.sample.path(chunk.trial))[0] if chunk.trial else writer.made[:0]
-        is_in_doubt = (tried["stopped"] | (tried["failure"] == Failure.CRASH)).all() and len(tried)
         _take_over(tried[settles(tried, chunk.runner)], chunk, writer)
         for _, alike in itertools.groupby(chunk.pieces, lambda p: (p.source.order, p.runs)):
-            _make_runs(chunk, list(alike), writer, threads, bool(is_in_doubt))
+            _make_runs(chunk, list(alike), writer, threads, tried)
 
 
 def try_solver(trial: Chunk) -> list[str]:
@@ -74,7 +72,7 @@ def _check_algorithm(chunk: Chunk) -> None:
 
 
 def _make_runs(
-    chunk: Chunk, pieces: Sequence[Piece], writer: ChunkWriter, threads: int, is_in_doubt: bool
+    chunk: Chunk, pieces: Sequence[Piece], writer: ChunkWriter, threads: int, tried: RunRecords
 ) -> None:
     """All pieces at once, so that the threads share the work of small ones."""
     missing = [(piece, *_missing(piece, writer.made)) for piece in pieces]
@@ -91,7 +89,7 @@ def _make_runs(
     piece_of_row = np.repeat(np.arange(len(pieces)), list(map(len, rows)))
     source_ids = np.array([piece.source.id for piece in pieces])
     instance_of_row = np.concatenate(rows)
-    watch = CrashWatch(chunk.runner, len(instance_of_row))
+    watch = CrashWatch(chunk.runner, len(instance_of_row), tried)
 
     def record(ended: Ended) -> None:
         if not len(ended.rows):
@@ -101,8 +99,7 @@ def _make_runs(
             pieces[index].source.check()
         sources, instances = source_ids[piece_of_row[ended.rows]], instance_of_row[ended.rows]
         writer.append(_records(chunk, ended, sources, instances, runs[ended.columns]))
-        if is_in_doubt:
-            watch.see(ended)
+        watch.see(ended)
 
     seed = chunk.sample.identity["seed"]
     assignment = Assignment(Instances.joined(parts), runs, seed, threads, np.vstack(wanted), record)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from qgpipe.datasets.cell_names import WHOLE
 from qgpipe.datasets.runs import first_conflict
 from qgpipe.errors import InputError
 from qgpipe.running.run_table import RunTable
@@ -71,9 +70,3 @@ def _instances(layout: Mapping[str, Any]) -> dict[str, Any]:
         "order": np.repeat(orders, count),
         "fill": np.repeat(fills, count),
     }
-
-
-def as_one_cell(runs: xr.Dataset) -> xr.Dataset:
-    """A user's runs are analysed together, whatever squares or study they come from."""
-    cell = runs["cell"].copy(data=np.full(runs.sizes["instance"], WHOLE))
-    return runs.assign_coords(cell=cell)

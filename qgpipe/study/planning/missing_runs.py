@@ -76,22 +76,11 @@ class SamplePlan:
         planned: dict[int, list[tuple[Chunk, Piece]]] = defaultdict(list)
         # A run that is made at a higher limit serves every lower one too.
         for request in sorted(self.requests, key=lambda request: -request.runner.limit):
-            block = request.block
-            latest = stored.latest(block)
-            records = stored.records[latest]
-            is_coming = np.zeros(len(latest), bool)
-            for chunk, piece in planned[block.source]:
-                _, places = block.places(*piece.instances_and_runs())
-                is_coming[places] = True
-                request.chunks |= {chunk.name} if len(places) else set()
-            is_stored = settles(records, request.runner) & ~is_coming
-            if redo_crashed:
-                is_stored &= (records["failure"] != Failure.CRASH) | records["stopped"]
-            request.chunks |= {
-                stored.chunks[at] for at in np.unique(stored.chunk_of[latest[is_stored]])
-            }
+            coming = planned[request.source.id]
+            is_coming = _claim_coming(request, coming)
+            is_stored = _claim_stored(request, stored, ~is_coming, redo_crashed)
             self.stored += int(is_stored.sum())
-            planned[block.source] += self._pack(request, np.flatnonzero(~is_stored & ~is_coming))
+            coming += self._pack(request, np.flatnonzero(~is_stored & ~is_coming))
         if self.chunks and not self.stored and not self.chunks[0].runner.is_trusted:
             self.trial = self._trial(f"{last + 1}-{start}-trial")
 
@@ -122,6 +111,29 @@ class SamplePlan:
             chunk.span += int(taken[-1] - taken[0]) + 1
             request.chunks.add(chunk.name)
             yield chunk, chunk.pieces[-1]
+
+
+def _claim_coming(request: Request, planned: Sequence[tuple[Chunk, Piece]]) -> NDArray[np.bool_]:
+    """Which of its runs are planned already. The request notes their chunks."""
+    is_coming = np.zeros(request.size, bool)
+    for chunk, piece in planned:
+        _, places = request.block.places(*piece.instances_and_runs())
+        is_coming[places] = True
+        request.chunks |= {chunk.name} if len(places) else set()
+    return is_coming
+
+
+def _claim_stored(
+    request: Request, stored: StoredRuns, is_open: NDArray[np.bool_], redo_crashed: bool
+) -> NDArray[np.bool_]:
+    """Which of its open runs are stored and will do. The request notes their chunks."""
+    latest = stored.latest(request.block)
+    records = stored.records[latest]
+    is_stored = is_open & settles(records, request.runner)
+    if redo_crashed:
+        is_stored &= (records["failure"] != Failure.CRASH) | records["stopped"]
+    request.chunks |= {stored.chunks[at] for at in np.unique(stored.chunk_of[latest[is_stored]])}
+    return is_stored
 
 
 def _chunk_size(alike: Sequence[Request]) -> int:

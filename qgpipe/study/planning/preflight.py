@@ -8,7 +8,6 @@ from qgpipe.limits import MAX_RUNS
 from qgpipe.plans.members import BEST, parse_restarts
 from qgpipe.study.planning.study import Study
 from qgpipe.study.takeover import take_over_samples
-from qgpipe.tables.options import TableOptions
 
 MAX_JOBS = 20_000  # Snakemake takes a minute to plan as many
 MAX_CELLS = 2_000
@@ -23,7 +22,8 @@ def checked_study(config: Config, again: bool = False) -> Study:
     _check_grids(config)
     study = Study(config)
     _check_size(study)
-    _check_files(study)
+    _check_writable(study)
+    _check_restarted(study)
     take_over_samples(study.output)
     study.settle(again)
     return study
@@ -63,21 +63,15 @@ def _limit(experiment: Experiment, amount: int, limit: int, what: str, remedy: s
         )
 
 
-def _check_files(study: Study) -> None:
-    """Read the user's tables, so that a fault in one shows now."""
+def _check_writable(study: Study) -> None:
     check_writable(study.output / "report.html")
     for folder in _FOLDERS:
         check_writable(study.output / folder / "any")
+
+
+def _check_restarted(study: Study) -> None:
     for name, experiment in study.experiments.items():
         with about(f"experiment {name}"):
             named = [text for text in experiment.restarted if text.lower() != BEST]
-            parse_restarts(named, _algorithm_names(study, experiment))
-
-
-def _algorithm_names(study: Study, experiment: Experiment) -> list[str]:
-    if not experiment.runs_file:
-        return list(study.sampled[experiment.name].runners)
-    from qgpipe.tables.reading import read_quietly
-
-    runs = read_quietly(experiment.runs_file, TableOptions.of(**experiment.table))
-    return runs["algorithm"].values.tolist()
+            table = study.tables.get(name)
+            parse_restarts(named, table.algorithms if table else list(study.sampled[name].runners))

@@ -9,16 +9,16 @@ from typing import Any
 from qgpipe.config.experiment import PORTFOLIO_KEYS, Experiment
 from qgpipe.config.model import Config
 from qgpipe.errors import about
-from qgpipe.hashes import digest, of_file
+from qgpipe.hashes import digest
 from qgpipe.packaged import SCRIPTS
 from qgpipe.study.chunks import Chunk
 from qgpipe.study.planning import fingerprints
 from qgpipe.study.planning.cells import first_cell, portfolio_cells, practice_cells, restart_cells
 from qgpipe.study.planning.figures import Figure, figures
+from qgpipe.study.planning.imported import Imported
 from qgpipe.study.planning.missing_runs import SamplePlan
 from qgpipe.study.planning.sampled import Sampled
 from qgpipe.study.planning.tasks import Task, digests
-from qgpipe.tables.options import source_files
 
 
 class Study:
@@ -31,17 +31,14 @@ class Study:
         self.code = {
             path.stem: fingerprints.of_script(path.stem) for path in SCRIPTS.glob("[!.]*.py")
         }
-        self.tables: dict[str, dict[Path, str]] = {}  # the content of each file
+        self.tables: dict[str, Imported] = {}
         self.sampled: dict[str, Sampled] = {}
         for name, experiment in self.experiments.items():
             with about(f"experiment {name}"):
                 if experiment.runs_file:
-                    self.tables[name] = {p: of_file(p) for p in source_files(experiment.runs_file)}
+                    self.tables[name] = Imported(experiment)
                 else:
                     self.sampled[name] = Sampled(config, experiment, self.output)
-        self.table_bytes = {
-            n: sum(p.stat().st_size for p in each) for n, each in self.tables.items()
-        }
         self.sets = {each.name: each for sampled in self.sampled.values() for each in sampled.sets}
         self.samples: dict[str, SamplePlan] = {}
         for sampled in self.sampled.values():
@@ -94,9 +91,7 @@ class Study:
 
     def memory_mb(self, name: str, bytes_per_run: int) -> float:
         """What an analysis of the experiment's runs needs beyond the interpreter."""
-        if name in self.tables:
-            return 30 * self.table_bytes[name] / 1e6
-        return self.sampled[name].run_count * bytes_per_run / 1e6
+        return (self.tables.get(name) or self.sampled[name]).run_count * bytes_per_run / 1e6
 
     def analysis_seconds(self, name: str) -> float:
         """Generous: 10 µs a run."""
@@ -133,8 +128,7 @@ class Study:
 
     def _runs_task(self, name: str) -> Task:
         if name in self.tables:
-            experiment, contents = self.experiments[name], self.tables[name]
-            settings = {"path": experiment.runs_file, "options": experiment.table}
+            settings, contents = self.tables[name].settings, self.tables[name].contents
             inputs = {"table": digest([(path.name, each) for path, each in contents.items()])}
             return self._task("import_runs", settings, inputs, contents=contents)
         sampled = self.sampled[name]
