@@ -266,3 +266,8 @@ def test_interleaving_that_loses_is_not_recommended(table):
         "On 1 processor do not interleave: 1 × a has mean 3 seconds, "
         "and the best interleaved mix, 2 × a, has 6 (6–6)."
     )
+
+
+def test_the_chance_of_being_unsolved_is_the_mean_over_instances(table):
+    result = portfolio(table({"a": [[1, 1], [1, 99], [99, 99]]}, cutoff=10), 2)
+    assert result["unsolved"].item() == pytest.approx((0 + 1 / 4 + 1) / 3)

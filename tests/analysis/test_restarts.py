@@ -156,3 +156,12 @@ def test_a_capped_mean_is_called_capped(table):
 def test_an_absurd_overhead_is_refused(table):
     with pytest.raises(InputError, match="the overhead must be between"):
         restarts(table({"a": [1, 2]}), overhead=1e308)
+
+
+def test_the_cheapest_algorithm_is_recommended_and_a_bound_does_not_pass_for_a_mean(table):
+    runs = table({"slow": [40] * 9, "quick": [20] * 9, "slower": [50] * 9}, counted=True)
+    assert restart_recommendation(restarts(runs)).startswith("Run quick without restarts: mean 20")
+    costs = {"unfinished": [1] + [99] * 2, "quick": [20] * 3}
+    runs = table(costs, 25, counted=True)
+    assert restarts(runs)["mean"].sel(policy="none").values == pytest.approx([17, 20])
+    assert restarts(runs).attrs["best_algorithm"] == "quick"
