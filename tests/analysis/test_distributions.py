@@ -127,3 +127,47 @@ def test_the_result_survives_storage(table, tmp_path):
 def test_bad_input_is_named(table, costs, options, message):
     with pytest.raises(InputError, match=message):
         distributions(table({"a": costs}), **options)
+
+
+def test_one_bad_run_or_cost_among_good_ones_is_refused(table):
+    runs = table({"a": [1, 2, 3]})
+    with pytest.raises(InputError, match="ascend from 0"):
+        distributions(runs, costs=[-1, 2])
+    with pytest.raises(InputError, match="negative"):
+        distributions(table({"a": [1, -2, 3]}))
+    runs["status"][0, 0, 1] = 9
+    with pytest.raises(InputError, match="a status that is not one of"):
+        distributions(runs)
+
+
+def test_the_band_with_crashes_is_wilsons_for_the_share_that_finished(table):
+    result = distributions(table({"a": [1] * 5 + [2] * 7 + [np.inf] * 8})).sel(algorithm="a")
+    for cost, finished in enumerate([0, 5, 12]):
+        peer = stats.binomtest(finished, 20).proportion_ci(method="wilson")
+        assert [result["cdf_low"][cost], result["cdf_high"][cost]] == pytest.approx(list(peer))
+
+
+def test_instances_that_agree_make_the_band_as_narrow_as_all_their_runs_do(table):
+    result = distributions(table({"a": [[1, 1, 2, 2, 2]] * 200}), costs=[1])
+    peer = stats.binomtest(400, 1000).proportion_ci(method="wilson")
+    limits = [result["cdf_low"].item(), result["cdf_high"].item()]
+    assert limits == pytest.approx(list(peer), abs=3e-4)
+
+
+def test_a_crossing_is_where_the_lead_changes_hands(table):
+    result = distributions(table({"a": [1] * 90 + [9] * 210, "b": [4] * 240 + [7] * 60}))
+    pair = result.sel(algorithm="a", versus="b")
+    assert [pair[f"crossing{end}"] for end in ("_low", "", "_high")] == [4, 4, 4]
+
+
+def test_a_lead_at_the_last_known_cost_counts(table):
+    result = distributions(table({"a": [5] * 30 + [9] * 10, "b": [9] * 40}, cutoff=5))
+    pair = result.sel(algorithm="a", versus="b")
+    assert (pair["dominance"], pair["leads_first"]) == (Dominance.DOMINATES, True)
+    assert pair["crossings"] == 0
+
+
+@pytest.mark.parametrize(("runs", "in_tail"), [(100, 20), (8000, 400)])
+def test_the_tail_is_the_stated_share_of_the_runs(table, rng, runs, in_tail):
+    share = distributions(table({"a": rng.pareto(1, runs)}))["tail_share"].item()
+    assert share * runs == pytest.approx(in_tail, abs=1.01)

@@ -143,6 +143,8 @@ def test_a_shortlist_holds_the_efficient_sets_of_all_mixes(crossing, monkeypatch
     for rung in range(every.sizes["horizon"]):
         fronts = [front(result, result["ladder_efficient"][:, rung]) for result in (some, every)]
         assert fronts[0] == fronts[1]
+    assert some["mean"][:12].values == pytest.approx(every["mean"][:12].values)
+    assert (some["counts"] == 8).sum() == 4
 
 
 def test_past_the_limit_a_labelled_search_finds_the_lowest_mean(crossing, monkeypatch):
@@ -165,11 +167,11 @@ def round_robin(costs, time_slice, counted):
 
 
 @pytest.mark.parametrize("counted", [False, True])
-@pytest.mark.parametrize("processors", [1, 2])
-def test_interleaving_equals_taking_turns(table, counted, processors):
+@pytest.mark.parametrize(("processors", "each"), [(1, 2), (2, 2), (1, 3)])
+def test_interleaving_equals_taking_turns(table, counted, processors, each):
     costs = {"a": [0, 4, 31], "b": [2, 5, 7]}
-    result = portfolio(table(costs, counted=counted), processors, interleave=2, time_slice=2)
-    assert result.sizes["mix"] == 2 * processors + 1
+    result = portfolio(table(costs, counted=counted), processors, interleave=each, time_slice=2)
+    assert result.sizes["mix"] == each * processors + 1
     for (a, b), mean in zip(result["counts"].values, result["mean"].values, strict=True):
         ends = [
             min(round_robin(draw[p::processors], 2, counted) for p in range(processors))
@@ -271,3 +273,23 @@ def test_interleaving_that_loses_is_not_recommended(table):
 def test_the_chance_of_being_unsolved_is_the_mean_over_instances(table):
     result = portfolio(table({"a": [[1, 1], [1, 99], [99, 99]]}, cutoff=10), 2)
     assert result["unsolved"].item() == pytest.approx((0 + 1 / 4 + 1) / 3)
+
+
+def test_a_quantile_is_the_first_cost_that_reaches_its_level(table):
+    assert portfolio(table({"a": [1, 2, 3, 4]}), 1)["quantiles"].values.tolist() == [
+        [1, 2, 3, 4, 4]
+    ]
+
+
+def test_lower_horizons_start_where_the_quickest_algorithm_gets_going(table):
+    quick = [[5, 50_000], [500, 50_000], [500, 50_000]]
+    result = portfolio(table({"quick": quick, "slow": [[20_000] * 2] * 3}), 1)
+    assert result["horizon"].values.tolist() == [1000, 3000, 10_000, 30_000, 50_000]
+    result = portfolio(table({"quick": [5, 50_000]}), 1)
+    assert result["horizon"].values.tolist() == [10, 100, 1000, 10_000, 50_000]
+
+
+def test_the_search_descends_from_the_best_single_algorithm_to_the_specialists(table, monkeypatch):
+    monkeypatch.setattr(mixes_module, "MAX_MIXES", 1)
+    costs = {f"a{n}": np.where(np.arange(4) == n, 1, 9 + n)[:, None] for n in range(8)}
+    assert portfolio(table(costs), 4)["counts"][0].values.tolist() == [1] * 4 + [0] * 4

@@ -165,3 +165,34 @@ def test_the_cheapest_algorithm_is_recommended_and_a_bound_does_not_pass_for_a_m
     runs = table(costs, 25, counted=True)
     assert restarts(runs)["mean"].sel(policy="none").values == pytest.approx([17, 20])
     assert restarts(runs).attrs["best_algorithm"] == "quick"
+
+
+def test_over_instances_chances_are_averaged_and_the_fewest_runs_are_named(table):
+    runs = table({"a": [[1, 1, np.nan], [1, 99, 99], [99, 99, 99]]}, 10, counted=True)
+    result = restarts(runs, schedules=["fixed:1"], resamples=20).sel(algorithm="a")
+    chances = result["unsolved"].sel(policy=["none", "fixed:1"]).values
+    assert chances == pytest.approx([(2 / 3 + 1) / 3, ((2 / 3) ** 5 + 1) / 3])
+    assert result["fewest_runs"] == portfolio(runs, 1, resamples=20)["fewest_runs"] == 2
+
+
+def test_growing_schedules_start_near_the_quick_runs_and_cutoffs_can_be_typed(table, rng):
+    costs = np.where(np.arange(400) % 2, rng.uniform(0.009, 0.01, 400), rng.uniform(5, 6, 400))
+    result = restarts(table({"a": costs}), resamples=50).sel(algorithm="a")
+    assert result["mean"].sel(policy=["fixed", "luby", "geometric"]).max() < 0.04
+    assert 0.009 < result["best_cutoff_low"] <= result["best_cutoff_high"] < 0.011
+    assert len(result["schedule"].sel(policy="fixed").item()) <= len("fixed:0.00999999")
+
+
+def test_a_crash_on_one_instance_of_several_calls_for_restarts(table):
+    result = restarts(table({"a": [[5] * 4, [5, 5, 5, np.inf]]}, counted=True), resamples=20)
+    assert result["recommended"].item() != "none"
+
+
+def test_a_restarted_member_goes_on_until_its_hardest_instance_is_done(table):
+    runs = table({"a": [[1] * 4, [1, 999, 999, 999]]}, 500, counted=True)
+    assert predict_mix(runs, {"a@fixed:1": 1}, 500).value == pytest.approx((1 + (3 * 2 + 1)) / 2)
+
+
+def test_runs_that_were_cut_off_at_once_have_no_cutoff_to_choose(table):
+    with pytest.raises(InputError, match="the horizon is 0"):
+        restarts(table({"a": [0, 5]}, cutoff=0))
