@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from benchmarks import deciding, scaling, speed
+from benchmarks import calibration, deciding, scaling, speed
 from benchmarks.peers import ROOT, BenchmarkError, Peer
 from benchmarks.report import hardware
 from benchmarks.workloads import WORKLOADS
@@ -16,6 +16,7 @@ TITLES = {
     "speed": "Speed on one core",
     "threads": "Two threads",
     "instances": "Instances decided",
+    "advice": "Calibration of the advice",
     "study": "The default study",
 }
 PACKAGES = ("gecode", "ortools", "nucs", "none")
@@ -31,6 +32,7 @@ def _parse_arguments() -> argparse.Namespace:
     add("--rows", default=",".join(ROWS), metavar="N,N", help=f"the work to time ({rows})")
     add("--peers", default=",".join(PACKAGES), metavar="A,B", help=", ".join(PACKAGES))
     add("--folder", type=Path, default=ROOT.parent / "shared/data/instances", help="of instances")
+    add("--runs", type=Path, default=ROOT.parent / "shared/data/runs", help="real tables of runs")
     add("--output", type=Path, default=ROOT / "results/benchmarks", metavar="FOLDER")
     return parser.parse_args()
 
@@ -54,6 +56,7 @@ def _run(options: argparse.Namespace) -> None:
         "instances": lambda: deciding.report(
             options.folder, among(deciding.PEERS), limit, every, output
         ),
+        "advice": lambda: calibration.report(options.runs, quick, output),
         "study": scaling.study_report,
     }
     for part in parts:

@@ -6,6 +6,7 @@ from .instances.formats import write_square as write_square
 from .instances.generators import generate as generate
 from .instances.square import Square as Square
 from .packaged import SNAKEFILE as SNAKEFILE
+from .present.plots.cores_plot import plot_cores as plot_cores
 from .present.plots.frontier_plot import plot_frontier as plot_frontier
 from .present.plots.horizons_plot import plot_horizons as plot_horizons
 from .present.plots.profile_plots import plot_profile as plot_profile

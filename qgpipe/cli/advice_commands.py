@@ -31,7 +31,7 @@ Horizon = Annotated[
 Overhead = Annotated[float, number_option("The cost of starting an attempt.")]
 Confidence = Annotated[float, number_option("The level of every interval.")]
 Resamples = Annotated[int, whole_option("Bootstrap resamples.")]
-Seed = Annotated[int, whole_option("The seed of the bootstrap.")]
+Seed = Annotated[int, whole_option("The seed of the bootstrap and of the model.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a .png, .pdf or .svg.")]
 
 
@@ -41,6 +41,12 @@ def portfolio(
     paths: Runs,
     processors: Annotated[str, typer.Option(metavar="P[,P]", help="Numbers of processors.")],
     algorithms: Algorithms = None,
+    objective: Annotated[
+        str, typer.Option(metavar="NAME", help="What to be best at, such as mean or deadline.")
+    ] = "mean",
+    estimator: Annotated[
+        str, typer.Option(metavar="NAME", help="auto, or plain: never pool few runs in a model.")
+    ] = "auto",
     horizon: Horizon = None,
     penalty: Annotated[float, number_option("An unsolved run costs X horizons (PAR-k).")] = 1,
     deadline: Annotated[float | None, number_option("Add the chance of finishing by X.")] = None,
@@ -59,7 +65,7 @@ def portfolio(
     as_json: Json = False,
     plot: Plot = None,
     plot_kind: Annotated[
-        str, typer.Option(metavar="KIND", help="frontier, horizons, profile or tails.")
+        str, typer.Option(metavar="KIND", help="frontier, horizons, cores, profile or tails.")
     ] = "frontier",
     **table: Any,
 ) -> None:
@@ -69,7 +75,7 @@ def portfolio(
     except InputError as error:
         raise InputError(f"--processors: {error}") from None
     _use_one_thread()
-    kind = _check_plot(plot, plot_kind, ("frontier", "horizons", "profile", "tails"))
+    kind = _check_plot(plot, plot_kind, ("frontier", "horizons", "cores", "profile", "tails"))
     from qgpipe.design import portfolios
     from qgpipe.present.as_json import portfolio_json
     from qgpipe.present.as_text import portfolio_text
@@ -79,6 +85,8 @@ def portfolio(
         runs,
         sizes,
         algorithms=algorithms,
+        objective=objective,
+        estimator=estimator,
         horizon=horizon,
         penalty=penalty,
         deadline=deadline,

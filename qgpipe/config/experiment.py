@@ -22,6 +22,7 @@ from qgpipe.config.fields import (
 )
 from qgpipe.errors import InputError
 from qgpipe.instances.models import MODELS
+from qgpipe.packaged import PACKAGE
 from qgpipe.paper.paper_figures import PAPER_FIGURES
 from qgpipe.quantities import parse_number, parse_whole
 from qgpipe.search.strategies import PROPAGATIONS
@@ -31,7 +32,12 @@ _GRID_KEYS = ("orders", "fills", "instances", "model", "keep", "min_backtracks",
 _FILE_KEYS = ("files", "first_symbol")
 SEARCH_KEYS = ("cutoff", "ladder", "unit", "propagation", "restarts")
 _SAMPLING_KEYS = ("runs", "chunk_size", "trials", *SEARCH_KEYS)
-PORTFOLIO_KEYS = ("penalty", "deadline", "restarted", "interleave", "time_slice")
+PORTFOLIO_KEYS = (
+    *("objective", "estimator", "penalty", "deadline"),
+    *("restarted", "interleave", "time_slice"),
+)
+# By the names of their modules, since importing those would load numpy into every Snakefile.
+_OBJECTIVES = sorted(path.stem for path in PACKAGE.glob("design/objectives/[a-z]*.py"))
 
 FigureNumber = Annotated[int, bounded(parse_whole, "a figure's number", 1, len(PAPER_FIGURES))]
 
@@ -80,6 +86,8 @@ class Experiment(Section):
     chunk_size: Count | None = None
 
     processors: Annotated[list[Count], ONE_OR_MORE, DISTINCT] = Field(default=[])
+    objective: Annotated[str, one_of("objective", _OBJECTIVES)] = "mean"
+    estimator: Annotated[str, one_of("estimator", ("auto", "plain"))] = "auto"
     horizon: Positive | None = None
     penalty: Annotated[float, bounded(parse_number, "the penalty", 1)] = 1
     deadline: Cost | None = None
@@ -95,6 +103,8 @@ class Experiment(Section):
     def _has_one_source(self) -> Self:
         if not self.processors:
             self.refuse([*PORTFOLIO_KEYS, "trials"], "applies to portfolios; give `processors` too")
+        if self.objective == "deadline":
+            self.require(["deadline"], "the objective needs one")
         if self.runs_file is not None:
             self.refuse(_GRID_KEYS + _FILE_KEYS + _SAMPLING_KEYS, "does not go with `runs_file`")
             return self

@@ -28,6 +28,10 @@ def _estimate(
     }
 
 
+def _optional(variables: dict[str, Variable]) -> dict[str, Variable]:
+    return {name: replace(variable, optional=True) for name, variable in variables.items()}
+
+
 _EACH = ("algorithm",)
 _PAIR = ("algorithm", "versus")
 _ALGORITHM = Variable(_EACH, "name of the algorithm", "str")
@@ -42,6 +46,7 @@ _COMPARISON = {
     "leads_first": Variable(_PAIR, "the first significant lead is the algorithm's", "bool"),
     "crossings": Variable(_PAIR, "times that a significant lead changes hands", "int16"),
     **_estimate("crossing", _PAIR, "cost from which the first leader trails; or NaN", COST),
+    **_estimate("speed_ratio", _PAIR, "times as quick as the other, instance by instance"),
 }
 
 DISTRIBUTIONS = Schema(
@@ -58,7 +63,7 @@ DISTRIBUTIONS = Schema(
         "solved": Variable(_EACH, "share of runs that finished, with any answer"),
         "undecided": Variable(_EACH, "share of runs that were cut off"),
         "crashed": Variable(_EACH, "share of runs that crashed"),
-        **{name: replace(variable, optional=True) for name, variable in _COMPARISON.items()},
+        **_optional(_COMPARISON),
         **_estimate("tail_index", _EACH, "a in P(X > x) ~ x^-a; NaN if the runs are too few"),
         "tail_start": Variable(_EACH, "cost above which the tail index is fitted", units=COST),
         "tail_share": Variable(_EACH, "P(X > tail_start)"),
@@ -77,15 +82,38 @@ _MIX = ("mix",)
 _LADDER = ("mix", "horizon")
 _COUNT = ("processors",)
 
+# What is there only with a deadline, or with several instances, or since format 2.
+_FURTHER = {
+    **_estimate("by_deadline", _MIX, "P(X <= deadline)"),
+    "std_is_firm": Variable(_MIX, "the interval of std can be trusted", "bool"),
+    "extrapolated": Variable(_MIX, "it has more copies than an instance has runs", "bool"),
+    "pooled": Variable(_COUNT, "the figures come from a model that pools the instances", "bool"),
+    "tied": Variable(_COUNT, "other mixes tie with the recommended", "bool"),
+    "gain_share": Variable(_COUNT, "share of resamples in which the speed-up is above 1"),
+    "single_unsolved": Variable(_COUNT, "P(X > horizon) of the single algorithm"),
+    "single_by_deadline": Variable(_COUNT, "P(X <= deadline) of the single algorithm"),
+    "held_out_mean": Variable(_COUNT, "mean on instances that the choice did not see", units=COST),
+    "held_out_speedup": Variable(_COUNT, "speed-up on those instances"),
+    "held_out_by_deadline": Variable(_COUNT, "P(X <= deadline) on those instances"),
+    "seed_share": Variable(_COUNT, "share of the best mean's variance that is due to the seeds"),
+    "wanted_instances": Variable(_COUNT, "instances that would give it within 10%; or NaN"),
+    "wanted_runs": Variable(_COUNT, "runs on an instance that are worth making; or NaN"),
+    "wanted_limit": Variable(_COUNT, "limit that would halve what is unsolved; or NaN", units=COST),
+    **_estimate("core_speedup", ("cores",), "best mean on one processor over that on so many"),
+    "enough_cores": Variable((), "fewest processors with 90% of the highest speed-up", "int64"),
+    "jitters": Variable(_EACH, "its times vary, but by jitter alone", "bool"),
+}
+
 PORTFOLIOS = Schema(
     "portfolios",
     coords={
         "algorithm": Variable(_EACH, "name of the algorithm, with its restarts if any", "str"),
         "versus": _VERSUS,
         "processors": Variable(_COUNT, "number of processors", "int64"),
-        "mix": Variable(_MIX, "index of the mix; by processors, then by mean", "int64"),
+        "mix": Variable(_MIX, "index of the mix; by processors, then best first", "int64"),
         "mix_processors": Variable(_MIX, "number of processors of the mix", "int64"),
         "horizon": Variable(("horizon",), "some lower horizons, and the horizon", units=COST),
+        "cores": Variable(("cores",), "number of processors", "int64", optional=True),
         "level": Variable(("level",), "probability of the quantile"),
         "cost": _COST,
     },
@@ -95,7 +123,6 @@ PORTFOLIOS = Schema(
         **_estimate("std", _MIX, "standard deviation of the same", COST),
         "unsolved": Variable(_MIX, "P(X > horizon)"),
         "quantiles": Variable(("mix", "level"), "quantile; inf if past the horizon", units=COST),
-        "by_deadline": Variable(_MIX, "P(X <= deadline)", optional=True),
         "cdf": Variable(("mix", "cost"), "P(X <= cost)"),
         "efficient": Variable(_MIX, "no mix of as many processors beats it", "bool"),
         "efficient_share": Variable(_MIX, "share of resamples in which it is efficient"),
@@ -103,21 +130,24 @@ PORTFOLIOS = Schema(
         "ladder_std": Variable(_LADDER, "standard deviation at each horizon", units=COST),
         "ladder_unsolved": Variable(_LADDER, "P(X > horizon) at each horizon"),
         "ladder_efficient": Variable(_LADDER, "efficient at each horizon", "bool"),
-        "recommended": Variable(_COUNT, "the mix with the lowest mean", "int64"),
+        "recommended": Variable(_COUNT, "the mix that is best at the objective", "int64"),
         "single": Variable(_COUNT, "best algorithm when run plainly on every processor", "str"),
         "single_mean": Variable(_COUNT, "mean of that single algorithm", units=COST),
         **_estimate("speedup", _COUNT, "single_mean over the mean of the recommended mix"),
         "possible": Variable(_COUNT, "number of possible mixes"),
         "exhaustive": Variable(_COUNT, "every possible mix was evaluated", "bool"),
         "omitted": Variable(_COUNT, "efficient mixes that were too many to keep", "int64"),
-        "tied": Variable(_COUNT, "other mixes tie with the recommended", "bool", optional=True),
         "correlation": Variable(_PAIR, "correlation of mean costs across instances; or NaN"),
         "rank_correlation": Variable(_PAIR, "the same for their ranks (Spearman's)"),
         "fewest_runs": Variable(_EACH, "fewest runs on any instance", "int64"),
         "deterministic": Variable(_EACH, "its cost never varies on one instance", "bool"),
+        **_optional(_FURTHER),
     },
     attrs={
         **_DESIGN,
+        "objective": "what the recommended mix is best at",
+        "estimator": "plain for the observed runs as they are; auto to pool them where few",
+        "reruns": "1 if mixes are ranked by mean / (1 - unsolved), as if begun anew at the horizon",
         "horizon": "costs are capped here",
         "penalty": "an unsolved run costs this many horizons",
         "deadline": "the cost that by_deadline refers to, if any",
@@ -143,6 +173,7 @@ RESTARTS = Schema(
         **_estimate("mean", _POLICY, "expected cost of the schedule", COST),
         "unsolved": Variable(_POLICY, "P(total cost > horizon + overhead)"),
         **_estimate("speedup", _POLICY, "mean without restarts over the mean of the schedule"),
+        **_optional(_estimate("rerun_speedup", _POLICY, "the same over restarts at the horizon")),
         **_estimate("best_cutoff", _EACH, "best fixed cutoff", COST),
         "recommended": Variable(_EACH, "the policy to use: 'none' unless restarts pay", "str"),
         "fewest_runs": Variable(_EACH, "fewest runs on any instance", "int64"),
@@ -150,6 +181,7 @@ RESTARTS = Schema(
     attrs={
         **_DESIGN,
         "horizon": "no attempt runs longer; the mean without restarts is that of min(X, horizon)",
+        "resolution": "the step in which times were recorded; 0 for counts",
         "best_algorithm": "the algorithm that costs least under its recommended policy",
         "capped": "1 if total costs too are capped at the horizon, as some instance is unsolved",
     },

@@ -24,7 +24,7 @@ class Estimate(NamedTuple):
 
 
 def mixes_of(result: xr.Dataset, processors: int) -> xr.Dataset:
-    """The part of a PORTFOLIOS dataset about that many processors; its mixes ascend in mean."""
+    """The part of a PORTFOLIOS dataset about that many processors; its best mix is first."""
     if processors not in result["processors"].values:
         raise InputError(f"the result has no portfolios for {plural(processors, 'processor')}")
     chosen = result["mix_processors"].values == processors
@@ -41,6 +41,12 @@ def mix_counts(result: xr.Dataset, mix: int) -> dict[str, int]:
     """The copies of each algorithm in a mix, zeros included."""
     counts = result["counts"].sel(mix=int(mix)).values
     return dict(zip(map(str, result["algorithm"].values), map(int, counts), strict=True))
+
+
+def busy_counts(mixes: xr.Dataset, mix: int) -> dict[str, int]:
+    """The same without the copies that would only repeat another."""
+    is_fixed = dict(zip(mixes["algorithm"].values, mixes["deterministic"].values, strict=True))
+    return {name: min(n, 1) if is_fixed[name] else n for name, n in mix_counts(mixes, mix).items()}
 
 
 def mix_label(result: xr.Dataset, mix: int) -> str:

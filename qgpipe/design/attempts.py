@@ -40,6 +40,7 @@ class Attempts:
     counted: bool
     overhead: float
     longest: float
+    resolution: float = 0.0  # a time recorded as t may have lasted until t + this
 
     def allowed(self, cutoffs: Array | float) -> Array:
         cutoffs = np.minimum(cutoffs, self.longest)
@@ -49,6 +50,15 @@ class Attempts:
         """The cost of a failed attempt."""
         return cutoffs + self.counted + self.overhead
 
+    def _covered(self, cutoffs: Array) -> Array:
+        """The highest recorded cost that surely lies within each cutoff; below 0 if none does."""
+        doubt = 0.0 if self.counted else self.resolution * (1 - 1e-6)  # whatever the rounding
+        return np.where(cutoffs < self.longest, cutoffs - doubt, cutoffs)
+
+    def failure(self, curve: Curve, cutoffs: Array) -> Array:
+        """The chance [row, cutoff] that an attempt does not finish."""
+        return _beyond(curve, self._covered(cutoffs))
+
     def check(self, schedule: Schedule) -> None:
         if self.length(self.allowed(schedule.base)) == 0:
             raise InputError(f"the attempts of {schedule} would take no time; raise the cutoff")
@@ -56,8 +66,11 @@ class Attempts:
     def _one(self, curve: Curve, cutoffs: Array, budget: Array | float = np.inf) -> Total:
         """A single attempt for each cutoff, which also ends when the budget is spent."""
         left = np.maximum(budget - self.overhead, 0)
-        work = curve.capped_mean(np.minimum(cutoffs + self.counted, left))
-        failure = np.where(budget < self.overhead, 1.0, curve.at(np.minimum(cutoffs, left)))
+        covered = np.minimum(self._covered(cutoffs), left)
+        failure, last = _beyond(curve, covered), covered.clip(min=0)
+        in_vain = np.minimum(cutoffs + self.counted, left) - last
+        work = curve.capped_mean(last) + failure * in_vain
+        failure = np.where(budget < self.overhead, 1.0, failure)
         return Total(np.minimum(budget, self.overhead) + work, failure)
 
     def fixed(self, curve: Curve, cutoffs: Array, cap: float = np.inf) -> Total:
@@ -139,17 +152,21 @@ class Attempts:
     def _until_done(self, curve: Curve, schedule: Schedule) -> tuple[Array, Array]:
         """The cutoffs that matter, and the chance [row, attempt] that each fails."""
         best = schedule.base if schedule.kind == "fixed" else self.longest
-        hopeful = curve.at([self.allowed(best)])[:, 0] < 1
+        hopeful = self.failure(curve, self.allowed(np.array([best])))[:, 0] < 1
         count = 64
         while True:
             _check_size(schedule, count * len(hopeful))
             cutoffs = self.allowed(_first_cutoffs(schedule, count))
-            failure = curve.at(cutoffs)
+            failure = self.failure(curve, cutoffs)
             done = (failure[hopeful].cumprod(axis=1) <= NEGLIGIBLE).all(axis=0)
             done |= self.length(cutoffs).cumsum() > self.longest
             if done.any():
                 return cutoffs[: done.argmax() + 1], failure[:, : done.argmax() + 1]
             count *= 2
+
+
+def _beyond(curve: Curve, costs: Array) -> Array:
+    return np.where(costs < 0, 1.0, curve.at(costs.clip(min=0)))
 
 
 def _first_cutoffs(schedule: Schedule, count: int) -> Array:

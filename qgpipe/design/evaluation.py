@@ -1,7 +1,9 @@
 """The exact mean and deviation of chosen mixes, with their bootstrap resamples."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +15,28 @@ from qgpipe.statistics.bootstrap import KNOTS, Bootstrap, scaled
 from qgpipe.statistics.survival import Curve
 
 RESTARTED_KNOTS = 10**6  # of a restarted member on a single instance
+POOLED_KNOTS = 400  # of a restarted member in each row of pooled curves
 MAX_TABLE = 10**8  # curves × instances × knots
+UNSEEN = 2  # an instance that the sample lacks may cost this many times its costliest
+
+
+class MixCosts(NamedTuple):
+    """Costs count from the origin."""
+
+    mean: Array  # [mix, 1 + resamples]
+    std: Array  # the same
+    unsolved: Array  # [mix]
+    unseen_cost: Array  # [mix, 1]: of what the sample may lack
+    unseen_share: Array  # [mix, 1 + resamples]: the weight of that
+
+    def wary(self, mean: Array, mix: int | slice = slice(None)) -> Array:
+        """Resamples of a mean, had the sample held what it may lack for these mixes."""
+        return mean + self.unseen_share[mix] * (self.unseen_cost[mix] - mean)
+
+    @property
+    def wary_std(self) -> Array:
+        share, distance = self.unseen_share, self.unseen_cost - self.mean
+        return np.sqrt((1 - share) * (self.std**2 + share * distance**2))
 
 
 @dataclass(frozen=True)
@@ -22,23 +45,26 @@ class Evaluation:
     bootstrap: Bootstrap
     caps: Array  # ascending to the horizon
     penalty: float
+    pooled: Mapping[str, Curve] | None = None  # by algorithm, in place of the observed curves
 
     @cached_property
     def member_curves(self) -> list[Curve]:
-        curves = {
-            name: counts.curve for name, counts in self.bootstrap.population.run_counts.items()
-        }
-        return self.lineup.member_curves(curves, RESTARTED_KNOTS)
+        if self.pooled:
+            return self.lineup.member_curves(self.pooled, POOLED_KNOTS)
+        return self.lineup.member_curves(self.bootstrap.population.curves, RESTARTED_KNOTS)
 
     @cached_property
     def deterministic(self) -> Array:
-        """For each member, whether its cost never varies on one instance."""
-        return np.array([np.isin(curve.survival, (0, 1)).all() for curve in self.member_curves])
+        """For each member, whether its cost never varies on one instance, jitter apart."""
+        is_steady = [member.algorithm in self.lineup.steady for member in self.lineup.members]
+        is_fixed = [np.isin(curve.survival, (0, 1)).all() for curve in self.member_curves]
+        return np.logical_or(is_steady, is_fixed)
 
     @cached_property
     def products(self) -> Products:
         curves = self.lineup.curves(self.member_curves)
-        size = len(curves) * sum(curve.knots[:, 1:].size for curve in curves)
+        distinct = {curve.knots.tobytes(): curve.knots[:, 1:].size for curve in curves}
+        size = len(curves) * sum(distinct.values())
         if size > MAX_TABLE:
             raise InputError(
                 f"the joint distribution would hold {size:,} numbers, and the limit is "
@@ -56,8 +82,7 @@ class Evaluation:
         coarse = [Curve(knots, curve.at(grid)) for curve in curves]
         return Products.of(coarse, self.caps[-1:], self.penalty)
 
-    def moments(self, powers: Array) -> tuple[Array, Array, Array]:
-        """The mean less the origin and the deviation, as [mix, 1 + resamples]; and P(X > H)."""
+    def costs(self, powers: Array) -> MixCosts:
         exact = self.products.moments(powers)
         if self.bootstrap.over_runs:
             coarse = self._resampled.moments(powers)
@@ -70,4 +95,26 @@ class Evaluation:
             squares = self.bootstrap.averages(exact.variance + (exact.mean - centre) ** 2)
             variance = (squares - (mean - centre) ** 2).clip(min=0)
         std = np.sqrt(variance)
-        return mean, np.where(std > 1e-12 * mean, std, 0), exact.unsolved.mean(axis=1)
+        std = np.where(std > 1e-12 * mean, std, 0)
+        return MixCosts(mean, std, exact.unsolved.mean(axis=1), *self.unseen(powers, exact.mean))
+
+    def unseen(self, powers: Array, row_means: Array) -> tuple[Array, Array]:
+        """The cost and the share of what the sample may lack.
+
+        With a penalty that is a timeout, since a single one would outweigh all the rest.
+        """
+        bootstrap, mixes = self.bootstrap, len(powers)
+        cost = np.full((mixes, 1), self.products.unsolved_excess(self.caps[-1]))
+        if bootstrap.over_runs:  # every copy would have to draw such a run
+            return cost, (self.penalty > 1) * bootstrap.unseen ** powers.sum(axis=1, keepdims=True)
+        if self.penalty == 1:
+            by_instance = row_means.reshape(mixes, -1, bootstrap.size).mean(axis=1)
+            cost = np.minimum(cost, UNSEEN * by_instance.max(axis=1, keepdims=True))
+        return cost, np.tile(bootstrap.unseen, (mixes, 1))
+
+    def finished_by(self, powers: Array, cost: float) -> Array:
+        """P(X ≤ cost) as [mix, 1 + resamples]."""
+        exact = 1 - self.products.unsolved_at(powers, cost)
+        if self.bootstrap.over_runs:
+            return scaled(1 - self._resampled.unsolved_at(powers, cost), exact).clip(max=1)
+        return self.bootstrap.averages(exact).clip(max=1)

@@ -1,13 +1,38 @@
-"""The lower horizons at which the efficient set is shown too."""
+"""The default horizon of portfolios, and the lower ones at which the efficient set is shown."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from qgpipe.arrays import Array
+from qgpipe.design.attempts import Attempts
+from qgpipe.plans.members import Member
 from qgpipe.statistics.population import Population
 
 _DECADES = 6
 _ENOUGH = 4  # horizons; with fewer, 3, 30, 300, ... join the powers of ten
 _TELLING = 1 / 5  # of the runs that finish at all, the share that makes a horizon tell
+_FACTORS = (1, 2, 4, 8, 16, 32, 64)
+_UNFINISHED = 1e-4  # the share of a restarted member's runs that a horizon may leave
+
+
+def room_for_restarts(
+    population: Population, members: Sequence[Member], attempts: Attempts
+) -> float:
+    """By what factor the horizon must grow for restarted members to end as the plain ones do.
+
+    Where runs are cut off or crash, it stands for their limit and stays.
+    """
+    if any(curve.survival[:, -1].any() for curve in population.curves.values()):
+        return 1
+    restarted = [(population.curves[m.algorithm], m.schedule) for m in members if m.schedule]
+
+    def is_enough(factor: int) -> bool:
+        horizon = factor * attempts.longest
+        left = (attempts.total(*member, horizon).unsolved.mean() for member in restarted)
+        return max(left, default=0) <= _UNFINISHED
+
+    return next(filter(is_enough, _FACTORS), _FACTORS[-1])
 
 
 def telling_horizons(population: Population, horizon: float) -> Array:

@@ -1,6 +1,6 @@
 """The members that a portfolio may use, and what each costs on a processor that it may share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,13 +17,15 @@ class Lineup:
     """The members, the plain algorithms first, and how they use the processors.
 
     A mix's survival is a product of powers of the lineup's curves. With a time slice a member
-    has a curve for each turn in the round, since a later turn finishes later.
+    has a curve for each turn in the round, since a later turn finishes later. The idle copies of
+    steady algorithms are the power of a last curve, which never finishes.
     """
 
     members: Sequence[Member]
     attempts: Attempts
     interleave: int = 1
     time_slice: float = 0.0
+    steady: Collection[str] = ()  # algorithms of which a second copy would only repeat the first
 
     def __post_init__(self) -> None:
         if self.time_slice and self.interleave == 1:
@@ -37,6 +39,11 @@ class Lineup:
     @property
     def plain(self) -> int:
         return sum(member.schedule is None for member in self.members)
+
+    @property
+    def is_additive(self) -> bool:
+        """Whether the powers of a mix are the sum of those of any parts of it."""
+        return not self.time_slice and not self.steady
 
     def member_curves(self, algorithms: Mapping[str, Curve], points: int) -> list[Curve]:
         """The cost of each member on a processor of its own."""
@@ -52,10 +59,12 @@ class Lineup:
 
     def curves(self, members: list[Curve]) -> list[Curve]:
         """The factors of the product, from the curves of the members."""
+        rows = (len(members[0].knots), 1)
+        idle = [Curve(np.zeros(rows), np.ones(rows))] if self.steady else []
         if self.interleave == 1:
-            return members
+            return members + idle
         shared = [curve.moved(ends) for curve in members for ends in self._ends(curve.knots)]
-        return members[: self.plain] + shared
+        return members[: self.plain] + shared + idle
 
     def _ends(self, costs: Array) -> list[Array]:
         """When a run of each cost ends, for each turn that it may have in the round."""
@@ -70,15 +79,29 @@ class Lineup:
     def powers(self, counts: Array, processors: int, first: int = 0) -> Array:
         """The power [mix, curve] of each curve, for runs dealt round from place `first` on."""
         if self.interleave == 1:
-            return counts.astype(float)
+            return self._with_idle(counts.astype(float))
         if self.time_slice:
             after = first + counts.cumsum(axis=1)[:, :, None]
             before, turns = after - counts[:, :, None], processors * np.arange(self.interleave)
             overlap = np.minimum(after, turns + processors) - np.maximum(before, turns)
             counts = overlap.clip(min=0).reshape(len(counts), -1)
-        return np.pad(counts.astype(float), ((0, 0), (self.plain, 0)))
+        return self._with_idle(np.pad(counts.astype(float), ((0, 0), (self.plain, 0))))
 
     def single_powers(self, processors: int) -> Array:
         """The powers of each plain algorithm, run once on every processor."""
-        width = self.powers(np.zeros((1, len(self.members)), int), processors).shape[1]
-        return processors * np.eye(self.plain, width)
+        return self._with_idle(processors * np.eye(self.plain, len(self._owners)))
+
+    @property
+    def _owners(self) -> list[Member]:
+        """The member behind each curve but the idle one."""
+        if self.interleave == 1:
+            return list(self.members)
+        turns = range(self.interleave if self.time_slice else 1)
+        return [*self.members[: self.plain], *(member for member in self.members for _ in turns)]
+
+    def _with_idle(self, powers: Array) -> Array:
+        if not self.steady:
+            return powers
+        is_steady = [member.algorithm in self.steady for member in self._owners]
+        busy = np.where(is_steady, np.minimum(powers, 1), powers)
+        return np.column_stack([busy, (powers - busy).sum(axis=1)])

@@ -1,6 +1,7 @@
 """Portfolio design: the cost of every mix of algorithms on P processors, and the best ones."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,10 +13,12 @@ from qgpipe.arrays import Array, thin
 from qgpipe.datasets.analyses import PORTFOLIOS
 from qgpipe.datasets.runs import algorithm_names
 from qgpipe.design.attempts import Attempts
+from qgpipe.design.core_counts import core_counts
 from qgpipe.design.evaluation import Evaluation
-from qgpipe.design.horizons import telling_horizons
+from qgpipe.design.horizons import room_for_restarts, telling_horizons
 from qgpipe.design.lineup import Lineup
 from qgpipe.design.objectives import OBJECTIVES
+from qgpipe.design.objectives.mean import lowest_mean_with_reruns
 from qgpipe.design.ranking import LEVELS, Ranking
 from qgpipe.design.restarts import NO_RESTARTS, restarts
 from qgpipe.errors import InputError, choice
@@ -24,12 +27,14 @@ from qgpipe.plans.members import BEST, Member, listed, parse_members, parse_rest
 from qgpipe.plans.schedules import Schedule
 from qgpipe.quantities import check_range, parse_number, parse_whole
 from qgpipe.statistics.bootstrap import RESAMPLES, Bootstrap
+from qgpipe.statistics.pooling import needs_pooling, pooled_curves
 from qgpipe.statistics.population import Population
 
 MAX_COPIES = 10_000  # processors × interleave
 MAX_INTERLEAVE = 64
 MIN_TIME_SLICE = 1e-12
 CDF_POINTS = 250
+ESTIMATORS = ("auto", "plain")
 
 
 def portfolio(
@@ -38,6 +43,7 @@ def portfolio(
     *,
     algorithms: str | Sequence[str] | None = None,
     objective: str = "mean",
+    estimator: str = "auto",
     horizon: float | None = None,
     penalty: float = 1,
     deadline: float | None = None,
@@ -60,7 +66,10 @@ def portfolio(
     algorithms
         The members to use, by default every algorithm: names, or a mix that was advised.
     objective
-        What the recommended mix is best at: "mean".
+        What the recommended mix is best at: the lowest "mean", or finishing by the "deadline".
+    estimator
+        "auto" pools the instances where each has too few runs for the copies, and takes no gain
+        from the jitter of times. "plain" puts the observed runs in the formula as they are.
     horizon
         Costs are capped here; by default as far as every algorithm is known.
     penalty
@@ -76,12 +85,13 @@ def portfolio(
         The runs that take turns on each processor, and the length of a turn (by default,
         infinitely short).
     confidence, resamples, seed
-        The level of the intervals, and the size and seed of their bootstrap.
+        The level of the intervals, the size of their bootstrap, and the seed of all that is drawn.
 
     Returns
     -------
     Along `mix`, by processors and then best first: the `counts` of each algorithm, the `mean` and
     `std`, and whether it is `efficient`. By `processors`: the `recommended` mix and its `speedup`.
+    By `cores`: the `core_speedup` over one processor.
 
     Examples
     --------
@@ -91,6 +101,8 @@ def portfolio(
     >>> mixes["counts"].sel(mix=mixes["recommended"]).values.tolist()
     [[0, 2], [20, 0]]
     """
+    objective = choice("objective", objective, OBJECTIVES)
+    estimator = choice("estimator", estimator, ESTIMATORS)
     check_range("interleave", interleave := parse_whole(interleave), 1, MAX_INTERLEAVE)
     sizes = sorted({parse_whole(size) for size in np.atleast_1d(processors)})
     for size in sizes or [0]:
@@ -105,25 +117,38 @@ def portfolio(
     population = Population.of(runs, [member.algorithm for member in chosen])
     deadline = None if deadline is None else parse_number(deadline)
     slowest = (population.largest + overhead + time_slice) * interleave
-    horizon = population.horizon(horizon, enough=max(slowest, deadline or 0))
+    charged = population.limit if penalty > 1 else 0  # PAR-k is k times the limit
+    is_asked = horizon is not None
+    horizon = population.horizon(horizon, enough=max(slowest, charged, deadline or 0))
     if not 0 <= (deadline or 0) <= horizon:
         raise InputError(
             f"the deadline must lie between 0 and the horizon, {horizon:,.12g}, "
             f"not at {deadline:,.12g}"
         )
     names = list(population.run_counts)
-    reach = min(horizon, population.horizon())
+    reach = min(horizon, population.horizon()) if is_asked else None
     advise = partial(restarts, runs, algorithms=names, overhead=overhead, horizon=reach, seed=seed)
     members = _members(names, chosen, restarted, advise)
-    attempts = Attempts(population.counted, overhead, horizon)
-    lineup = Lineup(members, attempts, interleave, time_slice)
-    marks = [max(horizon - overhead, 0), *(m.schedule.base for m in members if m.schedule)]
-    bootstrap = Bootstrap(population, confidence, resamples, seed, marks)
-    goal = OBJECTIVES[choice("objective", objective, OBJECTIVES)](horizon, deadline)
+    attempts = Attempts(population.counted, overhead, horizon, population.resolution)
+    steady = population.steady if estimator == "auto" else ()
+    lineup = Lineup(members, attempts, interleave, time_slice, steady)
+    # A cap that nobody chose must not hide what restarts cost beyond it.
+    is_cap_chosen = is_asked or penalty > 1
+    reruns = not is_cap_chosen and objective == "mean" and len(members) > len(names)
+    if not is_cap_chosen:
+        horizon *= room_for_restarts(population, members, attempts)
+        lineup = replace(lineup, attempts=replace(attempts, longest=horizon))
+    goal = lowest_mean_with_reruns(horizon) if reruns else OBJECTIVES[objective](horizon, deadline)
+    bootstrap = Bootstrap(population, confidence, resamples, seed, _exact_costs(lineup, [horizon]))
     horizons = telling_horizons(population, horizon)
-    evaluation = Evaluation(lineup, bootstrap, np.union1d(horizons, [goal.cap]), penalty)
-    rankings = [Ranking(evaluation, size, goal) for size in sizes]
+    observed = Evaluation(lineup, bootstrap, np.union1d(horizons, [goal.cap]), penalty)
+    evaluate = _evaluator(observed, sizes[-1], estimator == "auto", deadline)
+    rankings = [Ranking(evaluate(size), size, goal, deadline) for size in sizes]
+    advised = {ranking.processors: ranking.powers[ranking.order[0]] for ranking in rankings}
+    by_cores = core_counts(evaluate, goal, advised)
     settings: dict[str, Any] = {
+        "objective": objective,
+        "estimator": estimator,
         "horizon": horizon,
         "penalty": penalty,
         **({} if deadline is None else {"deadline": deadline}),
@@ -134,11 +159,12 @@ def portfolio(
         "resamples": int(resamples),
     }
     return PORTFOLIOS.build(
-        _about_members(evaluation) | _about_mixes(rankings, horizons, deadline),
+        _about_members(observed) | _about_mixes(rankings, horizons) | by_cores,
         unit=population.unit,
         parameters={**settings, "seed": int(seed)},
         instances=population.instances,
         bottleneck=population.bottleneck(horizon),
+        reruns=int(reruns),
         **settings,
     )
 
@@ -165,12 +191,29 @@ def _members(
     return list(dict.fromkeys(members))
 
 
-def _about_mixes(
-    rankings: list[Ranking], horizons: Array, deadline: float | None
-) -> dict[str, Any]:
+def _exact_costs(lineup: Lineup, caps: Sequence[float]) -> list[float]:
+    """The costs of single runs that these caps and the restarts turn on."""
+    bases = [member.schedule.base for member in lineup.members if member.schedule]
+    return [*(max(cap - lineup.attempts.overhead, 0) for cap in caps), *bases]
+
+
+def _evaluator(
+    observed: Evaluation, most: int, may_pool: bool, deadline: float | None
+) -> Callable[[int], Evaluation]:
+    """Gives the evaluation that suits each number of processors up to `most`."""
+    lineup, population = observed.lineup, observed.bootstrap.population
+    if not (may_pool and needs_pooling(population, most * lineup.interleave)):
+        return lambda _: observed
+    exact_at = _exact_costs(lineup, [*observed.caps, deadline or 0])
+    curves = pooled_curves(population, observed.caps[-1], exact_at, observed.bootstrap.seed)
+    pooled = replace(observed, pooled=curves)
+    return lambda size: pooled if needs_pooling(population, size * lineup.interleave) else observed
+
+
+def _about_mixes(rankings: list[Ranking], horizons: Array) -> dict[str, Any]:
     sizes = [ranking.processors for ranking in rankings]
     costs = thin(np.unique(rankings[0].evaluation.products.knots), CDF_POINTS)
-    mixes = [ranking.mixes(costs, deadline, horizons) for ranking in rankings]
+    mixes = [ranking.mixes(costs, horizons) for ranking in rankings]
     advice = [ranking.advice() for ranking in rankings]
     each_mix = {name: np.concatenate([some[name] for some in mixes]) for name in mixes[0]}
     return {
@@ -197,4 +240,5 @@ def _about_members(evaluation: Evaluation) -> dict[str, Any]:
         "rank_correlation": means.corr("spearman", min_periods=3),
         "fewest_runs": [population.run_counts[member.algorithm].runs.min() for member in members],
         "deterministic": evaluation.deterministic,
+        "jitters": [member.algorithm in evaluation.lineup.steady for member in members],
     }

@@ -14,6 +14,7 @@ from qgpipe.plans.members import parse_mix
 from qgpipe.plans.schedules import Schedule
 from qgpipe.quantities import check_range, parse_number
 from qgpipe.statistics.bootstrap import RESAMPLES, Bootstrap
+from qgpipe.statistics.pooling import needs_pooling, pooled_curves
 from qgpipe.statistics.population import Population
 
 
@@ -33,9 +34,12 @@ def predict_mix(
     horizon = population.horizon(horizon)
     marks = [horizon, *(member.schedule.base for member in members if member.schedule)]
     bootstrap = Bootstrap(population, confidence, resamples, seed, marks)
-    lineup = Lineup(members, Attempts(population.counted, 0.0, horizon))
-    evaluation = Evaluation(lineup, bootstrap, np.array([horizon]), penalty=1)
-    mean = evaluation.moments(np.array([list(used.values())], float))[0][0]
+    attempts = Attempts(population.counted, 0.0, horizon, population.resolution)
+    lineup, copies = Lineup(members, attempts, steady=population.steady), sum(used.values())
+    is_pooled = needs_pooling(population, copies)
+    pooled = pooled_curves(population, horizon, marks, seed) if is_pooled else None
+    evaluation = Evaluation(lineup, bootstrap, np.array([horizon]), 1, pooled)
+    (mean,) = evaluation.costs(lineup.powers(np.array([list(used.values())]), copies)).mean
     return Estimate(*map(float, bootstrap.interval(mean + evaluation.products.origin)))
 
 
@@ -55,7 +59,8 @@ def predict_restarts(
     check_range("the horizon", parse_number(horizon), 0)
     population = Population.of(runs, [algorithm])
     longest = min(schedule.base, horizon) if schedule.kind == "fixed" else horizon
-    attempts = Attempts(population.counted, overhead, population.horizon(longest))
+    reach = max(population.horizon(longest), min(horizon, population.known))
+    attempts = Attempts(population.counted, overhead, reach, population.resolution)
     attempts.check(schedule)
     bootstrap = Bootstrap(population, confidence, resamples, seed, [schedule.base, longest])
     mean = bootstrap.means(lambda curves: attempts.total(curves[algorithm], schedule, horizon).mean)

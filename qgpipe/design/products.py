@@ -1,7 +1,7 @@
 """The cost of a mix: on each instance, the product of its members' survival functions."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -45,6 +45,14 @@ class Products:
         origin = float(knots[survival.min(axis=0) < 1].min(initial=caps[-1]))
         logs = np.log(np.maximum(survival, 1e-300, out=survival), out=survival)
         return cls(knots, logs, caps, penalty, origin)
+
+    def of_rows(self, rows: Array) -> "Products":
+        return replace(self, knots=self.knots[rows], logs=self.logs[:, rows])
+
+    def unsolved_at(self, powers: Array, cost: float) -> Array:
+        """P(X > cost) as [mix, row]."""
+        last = (self.knots <= cost).sum(axis=1) - 1
+        return product(powers, self.logs[:, np.arange(len(last)), last])
 
     @cached_property
     def excess(self) -> Array:

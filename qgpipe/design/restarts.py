@@ -73,8 +73,10 @@ def restarts(
     known = algorithm_names(runs)
     chosen = list(map(Member, known)) if algorithms is None else parse_members(algorithms, known)
     population = Population.of(runs, [member.algorithm for member in chosen])
-    horizon = population.horizon(horizon)
-    attempts = Attempts(population.counted, overhead, horizon)
+    step = 0.0 if population.counted else population.resolution
+    finishing = np.concatenate([each.finishing_costs for each in population.run_counts.values()])
+    horizon = population.horizon(horizon, float(_a_step_later(finishing, step).max(initial=0)))
+    attempts = Attempts(population.counted, overhead, horizon, step)
     if attempts.length(np.array(horizon)) == 0:
         raise InputError("the horizon is 0, so there is no cutoff to choose; run for longer")
     chosen += parse_restarts(listed(schedules), known)
@@ -116,6 +118,7 @@ def restarts(
         instances=population.instances,
         bottleneck=population.bottleneck(horizon),
         capped=int(capped),
+        resolution=step,
         best_algorithm=list(own)[int(np.argmin([_advised_cost(each, capped) for each in found]))],
         **settings,
     )
@@ -129,9 +132,15 @@ def _advised_cost(values: Mapping[str, Any], capped: bool) -> float:
     return float(ratio(values["mean"][policy], 1 - values["unsolved"][policy] * is_bound))
 
 
+def _a_step_later(costs: Array, step: float) -> Array:
+    """When runs recorded at these costs had surely ended."""
+    return (costs + step).round(12) if step else costs
+
+
 def _cutoffs(finishing_costs: Array, attempts: Attempts) -> Array:
     """The best cutoff is a cost at which some run finished: waiting longer only wastes."""
-    costs = np.unique(attempts.allowed(np.append(finishing_costs, attempts.longest)))
+    ends = _a_step_later(finishing_costs, attempts.resolution)
+    costs = np.unique(attempts.allowed(np.append(ends, attempts.longest)))
     chosen = thin(costs[attempts.length(costs) > 0], CUTOFFS).tolist()
     if attempts.counted:
         return np.array(chosen)
@@ -162,23 +171,27 @@ class _Restarting:
         costs = np.vstack(
             [bootstrap.means(self._unrestarted), fixed[best], self._costs(schedules[1:])]
         )
-        speedups = ratio(costs[0], costs)
+        # The mean without restarts leaves out what unfinished runs would go on to cost, and the
+        # others do not. Like with like is to restart only at the horizon: the last cutoff.
+        rerun = fixed[-1] if self.cap == np.inf else costs[0]
         _, low, high = bootstrap.interval(cutoffs[np.append(best, fixed[:, 1:].argmin(axis=0))])
         curves = {**bootstrap.described("expected", fixed), "stuck": self._stuck(cutoffs)}
         # Every schedule gets what one unrestarted run may use, so that the chances compare.
         longest = self.attempts.longest
         budget = (longest + self.attempts.overhead) * (1 + 1e-12)  # whatever the rounding
         unsolved = [self.attempts.total(self.curve, s, budget).unsolved.mean() for s in schedules]
+        unsolved = [self.curve.at([longest]).mean(), *unsolved]
         return {
             **{key: _on_grid(curve, cutoffs, grid) for key, curve in curves.items()},
             "schedule": [NO_RESTARTS, *map(str, schedules)],
             **bootstrap.described("mean", costs),
-            **bootstrap.described("speedup", speedups),
-            "unsolved": [self.curve.at([longest]).mean(), *unsolved],
+            **bootstrap.described("speedup", ratio(costs[0], costs)),
+            **bootstrap.described("rerun_speedup", ratio(rerun, np.vstack([rerun, costs[1:]]))),
+            "unsolved": unsolved,
             "best_cutoff": cutoffs[best],
             "best_cutoff_low": low,
             "best_cutoff_high": high,
-            "recommended": self._recommended(costs[: 1 + len(KINDS)]),
+            "recommended": self._recommended(rerun, costs[1 : 1 + len(KINDS)], np.array(unsolved)),
             "fewest_runs": bootstrap.population.run_counts[self.name].runs.min(),
         }
 
@@ -188,8 +201,7 @@ class _Restarting:
         return min(overhead, self.cap) + work
 
     def _stuck(self, cutoffs: Array) -> Array:
-        quickest = np.where(self.curve.survival < 1, self.curve.knots, np.inf).min(axis=1)
-        return 1 - np.searchsorted(np.sort(quickest), cutoffs, side="right") / len(quickest)
+        return 1 - (self.attempts.failure(self.curve, cutoffs) < 1).mean(axis=0)
 
     def _costs(self, schedules: Sequence[Schedule]) -> Array:
         return self.bootstrap.means(
@@ -227,14 +239,20 @@ class _Restarting:
             limits = costs[:, 0]
         return int(np.flatnonzero(limits <= limits.min() * (1 + 1e-10))[-1])
 
-    def _recommended(self, costs: Array) -> str:
+    def _recommended(self, unrestarted: Array, costs: Array, unsolved: Array) -> str:
         """The cheapest kind of schedule, of those that surely beat no restarts."""
-        pays = self._pessimistic(ratio(costs[1:], costs[0]), CUTOFFS) < 1
-        if self.cap == np.inf and self.bootstrap.population.run_counts[self.name].crashed.any():
-            pays = np.isfinite(costs[1:, 0])  # a crash that is not restarted costs infinitely much
+        pays = self._pessimistic(ratio(costs, unrestarted), CUTOFFS) < 1
+        if self.cap < np.inf:  # the cap flatters a schedule that leaves more unsolved
+            solved = 1 - unsolved[: 1 + len(KINDS)]
+            pays &= costs[:, 0] * solved[0] < unrestarted[0] * solved[1:]
+        elif self.bootstrap.population.run_counts[self.name].crashed.any():
+            pays = np.isfinite(costs[:, 0])  # a crash that is not restarted costs infinitely much
+        if not self.bootstrap.over_runs:  # a new instance may need more than any fixed cutoff
+            pays[KINDS.index("fixed")] = False
         if not pays.any():
             return NO_RESTARTS
-        return KINDS[int(np.where(pays, costs[1:, 0], np.inf).argmin())]
+        is_cheapest = costs[:, 0] <= costs[pays, 0].min() * (1 + 1e-10)
+        return KINDS[int((pays & is_cheapest).argmax())]
 
 
 def _on_grid(values: Array, cutoffs: Array, grid: Array) -> Array:

@@ -25,6 +25,10 @@ class Halves(NamedTuple):
     left: Array
     right: Array
 
+    @classmethod
+    def whole(cls, powers: Array) -> "Halves":
+        return cls(powers, np.zeros_like(powers[:1]))
+
 
 class Capped(NamedTuple):
     """The cost of each mix up to one cap. The mean is counted from the origin."""
@@ -35,10 +39,10 @@ class Capped(NamedTuple):
 
 
 class Objective(NamedTuple):
-    """The best mix has the lowest `score` of its cost up to `cap`."""
+    """The best mix has the lowest `score` of its cost up to `cap` and the origin of its mean."""
 
     cap: float
-    score: Callable[[Capped], Array]
+    score: Callable[[Capped, float], Array]
 
 
 class _Steps(NamedTuple):
@@ -69,7 +73,7 @@ class _Steps(NamedTuple):
         smallest_sums = before + self.weights @ least
         if_all_were_alike = self.weights * most * len(most)
         matters = (if_all_were_alike > _NEGLIGIBLE * smallest_sums[:, None]).any(axis=0)
-        return _Steps(self.logs[:, matters], self.weights[:, matters]), smallest_sums
+        return _Steps(*(values.compress(matters, axis=1) for values in self)), smallest_sums
 
     def sums(self, halves: Halves) -> Array:
         """Σ weight × survival over the steps, as [sum, left × right]."""
@@ -113,12 +117,12 @@ class Screen:
     def steps(self) -> int:
         return sum(steps.logs.shape[1] for steps in self.added + self.ends)
 
-    def capped(self, blocks: Sequence[Halves]) -> Iterator[Capped]:
-        """The mixes of all blocks, in order, at each cap."""
+    def capped(self, blocks: Sequence[Halves], prune: bool = True) -> Iterator[Capped]:
+        """The mixes of all blocks, in order, at each cap. Pruning steps pays for many mixes."""
         totals = [np.zeros((2, 1)) for _ in blocks]
         for cap, added, end in zip(self.products.caps, self.added, self.ends, strict=True):
             for index, block in enumerate(blocks):
-                steps, _ = added.that_matter(block, totals[index].min(axis=1))
+                steps = added.that_matter(block, totals[index].min(axis=1))[0] if prune else added
                 totals[index] = totals[index] + steps.sums(block)
             (unsolved,) = np.hstack([end.sums(block) for block in blocks]).clip(max=1)
             mean, square = np.hstack(totals)
@@ -134,8 +138,8 @@ class Screen:
         return Capped(mean, np.sqrt(np.where(is_rounding, 0, variance)), unsolved)
 
     def scores(self, blocks: Sequence[Halves], objective: Objective) -> Array:
-        at_caps = dict(zip(self.products.caps, self.capped(blocks), strict=True))
-        return objective.score(at_caps[objective.cap])
+        at_caps = dict(zip(self.products.caps, self.capped(blocks, prune=False), strict=True))
+        return objective.score(at_caps[objective.cap], self.products.origin)
 
 
 def _survival_at(products: Products, cap: float) -> _Steps:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qgpipe.arrays import Array, evenly
-from qgpipe.design.efficient_set import TIE, efficient, shortfall, tied_ranks
+from qgpipe.design.descent import Descent
+from qgpipe.design.efficient_set import efficient, shortfall, tied_ranks
 from qgpipe.design.lineup import Lineup
 from qgpipe.design.products import Products
 from qgpipe.design.screening import Capped, Halves, Objective, Screen
@@ -55,8 +56,8 @@ def shortlist(
     if exhaustive:
         counts, blocks = _all_mixes(lineup, processors)
     else:
-        counts = _descent(screen, lineup, processors, objective)
-        blocks = [_whole(lineup.powers(counts, processors))]
+        counts = Descent(products, lineup, objective).met(processors)
+        blocks = [Halves.whole(lineup.powers(counts, processors))]
     distinct = np.flatnonzero(_is_distinct(counts, deterministic & (not lineup.time_slice)))
     counts = counts[distinct]
 
@@ -67,14 +68,15 @@ def shortlist(
         most = MAX_EFFICIENT if cap == products.caps[-1] else MAX_EARLIER
         worth_keeping.append(evenly(_few_of_each_tie(fronts[-1], mixes.mean, counts), most))
         if cap == objective.cap:
-            worth_keeping.append(np.argsort(objective.score(mixes))[:BEST_KEPT])
+            worth_keeping.append(np.argsort(objective.score(mixes, products.origin))[:BEST_KEPT])
     kept, room = np.arange(len(counts)), int(np.clip(_DETAIL // products.knots.size, 30, FEW))
     if len(counts) > room:
         nearly_efficient = np.argpartition(shortfall(mixes.mean, mixes.std, fronts[-1]), room // 2)
         of_every_kind = evenly(np.argsort(mixes.mean), room // 2)
         kept = np.unique(np.hstack([*worth_keeping, nearly_efficient[: room // 2], of_every_kind]))
 
-    at_caps = np.array(list(screen.capped([_whole(lineup.powers(counts[kept], processors))])))
+    powers = lineup.powers(counts[kept], processors)
+    at_caps = np.array(list(screen.capped([Halves.whole(powers)])))
     is_efficient = np.column_stack([np.isin(kept, front) for front in fronts])
     omitted = len(fronts[-1]) - is_efficient[:, -1].sum()
     capped = Capped(*np.moveaxis(at_caps, 0, 2))
@@ -105,10 +107,6 @@ def _is_distinct(counts: Array, deterministic: Array) -> Array:
     return ((chosen[:, 1:] > 1) & is_later).sum(axis=1) == 0
 
 
-def _whole(powers: Array) -> Halves:
-    return Halves(powers, np.zeros_like(powers[:1]))
-
-
 def _all_mixes(lineup: Lineup, processors: int) -> tuple[Array, list[Halves]]:
     copies, members = processors * lineup.interleave, len(lineup.members)
     split = members // 2
@@ -127,26 +125,3 @@ def _by_copies(counts: Array) -> dict[int, Array]:
     counts = counts[np.argsort(counts.sum(axis=1), kind="stable")]
     totals, firsts = np.unique(counts.sum(axis=1), return_index=True)
     return dict(zip(totals.tolist(), np.split(counts, firsts[1:]), strict=True))
-
-
-def _descent(screen: Screen, lineup: Lineup, processors: int, objective: Objective) -> Array:
-    """The mixes met on a steepest descent in the score, moving ever fewer copies at a time."""
-    copies, one = processors * lineup.interleave, np.eye(len(lineup.members), dtype=np.int16)
-
-    def best_of(counts: Array) -> tuple[Array, float]:
-        scores = screen.scores([_whole(lineup.powers(counts, processors))], objective)
-        met.append(counts[np.argsort(scores)[: len(one)]])
-        return counts[scores.argmin()], float(scores.min())
-
-    met: list[Array] = []
-    current, lowest = best_of(copies * one)
-    step = max(copies // 2, 1)
-    while step:
-        givers = one[current >= step]
-        moves = (current + step * (one[None] - givers[:, None])).reshape(-1, len(one))
-        best, score = best_of(moves) if len(moves) else (current, lowest)
-        if score < lowest * (1 - TIE):
-            current, lowest = best, score
-        else:
-            step //= 2
-    return np.unique(np.concatenate(met), axis=0)

@@ -6,12 +6,23 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from qgpipe.datasets.lookups import Estimate, mixes_of
+from qgpipe.datasets.lookups import Estimate, busy_counts, mixes_of
 from qgpipe.present.caveats import portfolio_warnings, restart_warnings
 from qgpipe.present.rows import algorithm_rows, mix_rows, policy_rows, rows
-from qgpipe.present.sentences import portfolio_recommendation, restart_recommendation
+from qgpipe.present.sentences import (
+    cores_sentence,
+    portfolio_recommendation,
+    restart_recommendation,
+    sampling_sentence,
+)
 
 Json = dict[str, Any]
+
+_ADVICE = (
+    *("single", "single_mean", "single_unsolved", "single_by_deadline", "speedup", "gain_share"),
+    *("held_out_mean", "held_out_speedup", "held_out_by_deadline", "pooled", "exhaustive"),
+    *("omitted", "seed_share", "wanted_instances", "wanted_runs", "wanted_limit"),
+)
 
 
 def portfolio_json(portfolios: xr.Dataset, profiles: xr.Dataset) -> Json:
@@ -19,7 +30,12 @@ def portfolio_json(portfolios: xr.Dataset, profiles: xr.Dataset) -> Json:
     return _plain(
         {
             **_settings(portfolios, *settings),
+            **{name: portfolios.attrs[name] for name in ("objective", "estimator")},
             "results": [_result(portfolios, size) for size in portfolios["processors"].values],
+            "cores": rows(portfolios, "cores", "core_speedup"),
+            "enough_cores": int(portfolios["enough_cores"]),
+            "cores_advice": cores_sentence(portfolios),
+            "sampling_advice": sampling_sentence(portfolios),
             "algorithms": algorithm_rows(profiles),
             "correlation": portfolios["correlation"].to_pandas().to_dict(),
             "rank_correlation": portfolios["rank_correlation"].to_pandas().to_dict(),
@@ -75,8 +91,9 @@ def _result(portfolios: xr.Dataset, processors: int) -> Json:
         "processors": processors,
         "efficient": sorted(front, key=lambda record: record["mean"].value),
         "recommended": records[0],
+        "busy": busy_counts(mixes, int(mixes["recommended"])),
         "recommendation": portfolio_recommendation(portfolios, processors),
-        **rows(advice, "single", "single_mean", "speedup", "exhaustive", "omitted")[0],
+        **rows(advice, *_ADVICE)[0],
         "possible": int(mixes["possible"]),
         "others": [records[row] for row in np.flatnonzero(~efficient)],
         "horizons": [

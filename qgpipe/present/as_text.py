@@ -8,10 +8,12 @@ from qgpipe.arrays import evenly
 from qgpipe.datasets.lookups import mixes_of
 from qgpipe.present.caveats import portfolio_warnings, restart_warnings
 from qgpipe.present.sentences import (
+    cores_sentence,
     cost_definition,
     dominance_sentences,
     portfolio_recommendation,
     restart_recommendation,
+    sampling_sentence,
 )
 from qgpipe.present.spelling import exact, number, percent
 from qgpipe.present.text_tables import TextTable, algorithm_table, mix_table, restart_table
@@ -25,12 +27,20 @@ def portfolio_text(portfolios: xr.Dataset, profiles: xr.Dataset) -> str:
     intro = f"Mean and standard deviation: {cost_definition(portfolios)}."
     key = f"Brackets hold {percent(attrs['confidence'])} intervals. * marks an efficient mix; "
     key += "'efficient' is the share of resamples in which it is one."
+    key += " ? marks an interval that is not to be trusted."
+    if attrs["reruns"]:
+        intro += " The order is by mean / P(X ≤ H), so that the cap does not flatter restarts."
+    elif attrs["objective"] != "mean":
+        intro += f" The order is by the objective, {attrs['objective']}."
+    questions = {"Processors": cores_sentence, "What to sample": sampling_sentence}
+    answers = {topic: answer(portfolios) for topic, answer in questions.items()}
     return _paragraphs(
         _aligned(algorithm_table(profiles)),
         _pairs(portfolios, profiles),
         [intro, key],
         *(_mixes(mixes_of(portfolios, size)) for size in sizes),
         [f"Warning: {text}" for text in portfolio_warnings(portfolios)],
+        [f"{topic}: {answer}" for topic, answer in answers.items() if answer],
         [f"Recommendation: {portfolio_recommendation(portfolios, s)}" for s in sizes],
     )
 
@@ -71,7 +81,7 @@ def _mixes(mixes: xr.Dataset) -> list[str]:
     front = np.flatnonzero(efficient)
     spread = evenly(front, MOST_ROWS - 3)
     pure = np.flatnonzero(np.count_nonzero(counts, axis=1) == 1)[:1]
-    wanted = dict.fromkeys([*spread, *pure, *range(len(counts))])
+    wanted = dict.fromkeys([0, *spread, *pure, *range(len(counts))])
     shown = sorted(list(wanted)[:MOST_ROWS])
     table = mix_table(mixes, shown)
     marks = [" ", *np.where(efficient[shown], "*", " ")]
@@ -79,6 +89,9 @@ def _mixes(mixes: xr.Dataset) -> list[str]:
     found = f"{len(front) + int(mixes['omitted']):,} efficient of {number(mixes['possible'])}"
     count = plural(int(mixes["processors"]), "processor")
     heading = f"{count}: {found} possible{search}, {len(shown)} shown"
+    if mixes["pooled"]:
+        reach = ", extrapolated past the runs" if mixes["extrapolated"][shown].any() else ""
+        heading += f"; by a model that pools the instances{reach}"
     return [heading, *(f"{mark} {line}" for mark, line in zip(marks, _aligned(table), strict=True))]
 
 

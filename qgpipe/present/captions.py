@@ -30,6 +30,11 @@ CAPTIONS = {
         "Which mixes are efficient when costs are capped at each horizon. A longer horizon gives "
         "weight to rarer and longer runs, so choose the one at which you would really give up."
     ),
+    "cores": (
+        "How many times lower the mean of the best mix is than on one processor. Where the curve "
+        "levels off, more processors are wasted; above the dotted line, each one more than pays "
+        "for itself, as with heavy tails."
+    ),
     "restarts": (
         "The expected total cost when a run is restarted at a fixed cutoff, with confidence bands. "
         "The lowest point is the best cutoff; a flat stretch around it means that the choice is "

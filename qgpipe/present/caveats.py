@@ -1,147 +1,192 @@
-"""Warnings: what a recommendation rests on, where that is thin."""
+"""Warnings: what a recommendation rests on, where that is thin. The gravest come first."""
 
-import numpy as np
+from collections.abc import Callable, Iterator
+
 import xarray as xr
 
-from qgpipe.datasets.lookups import mix_counts, mixes_of
+from qgpipe.datasets.lookups import mix_counts, mix_label, mixes_by_count
 from qgpipe.present.spelling import exact, number, percent
 from qgpipe.wording import plural
 
 RUNS_PER_COPY = 5  # the best of n copies is set by the best n-th of the runs
 FEW_RUNS = 30
-FEW_INSTANCES = 20
-NOTABLE = 0.01  # a share of unsolved runs, or of a mean, that deserves a word
-WIDE = 1.5  # the ratio of the limits of a mean
-FIRM = 0.5  # a mix that is efficient in fewer resamples is no firm choice
+FEW_INSTANCES, FEW_SEEDS = 30, 5  # the smallest study for which the advice is calibrated
+NOTABLE = 0.1  # a share of a mean, or a difference of chances, that deserves a word
+COARSE = 5  # steps of the resolution; a lower mean is mostly rounding
 
 
 def portfolio_warnings(portfolios: xr.Dataset) -> list[str]:
-    warnings = _about_runs(portfolios)
-    if (once := portfolios["fewest_runs"].values == 1).any():
-        warnings.append(
-            f"With one run on an instance, {_listed(portfolios, once)} as deterministic: copies "
-            "and restarts show no gain. Repeat the runs of a randomized solver."
-        )
+    each = mixes_by_count(portfolios)
+    once = _one_run(portfolios, "its copies seem to gain nothing and its mixes too much")
+    return [
+        *_by_count(each, _misleading),
+        *_bottleneck(portfolios),
+        *_by_count(each, _few_runs),
+        *(once if portfolios["counts"].sum("algorithm").max() > 1 else ()),
+        *_few_instances(portfolios),
+        *_by_count(each, _horizon),
+        *_by_count(each, _idle),
+        *_by_count(each, _search),
+    ]
+
+
+def _by_count(each: list[xr.Dataset], check: Callable[[xr.Dataset], Iterator[str]]) -> list[str]:
+    """What a check finds, said once for all the numbers of processors on which it does."""
     counts_of: dict[str, list[int]] = {}
-    for processors in portfolios["processors"].values:
-        mixes = mixes_of(portfolios, processors)
-        for text in (*_search(mixes), *_copies(mixes), *_horizon(mixes), *_firmness(mixes)):
-            counts_of.setdefault(text, []).append(processors)
+    for mixes in each:
+        for text in check(mixes):
+            counts_of.setdefault(text, []).append(int(mixes["processors"]))
+    warnings = []
     for text, (*others, last) in counts_of.items():
         before = f"{', '.join(map(str, others))} and " if others else ""
         warnings.append(f"On {before}{plural(last, 'processor')}, {text}")
     return warnings
 
 
-def _listed(result: xr.Dataset, chosen: np.ndarray) -> str:
-    names = [str(name) for name in result["algorithm"].values[chosen]]
-    if len(names) > 3:
-        return f"{len(names)} algorithms count"
-    return f"{', '.join(names)} count{'s' if len(names) == 1 else ''}"
-
-
-def _about_runs(result: xr.Dataset) -> list[str]:
-    attrs, found = result.attrs, []
-    if 1 < (count := attrs["instances"]) < FEW_INSTANCES:
-        found.append(f"The intervals rest on only {count} instances, and may be too narrow.")
-    if attrs["bottleneck"]:
-        found.append(
-            f"The horizon is only {exact(attrs['horizon'])} because {attrs['bottleneck']} was cut "
-            "off there; other runs go much further. Run it for longer, or leave it out."
-        )
-    return found
-
-
-def _search(mixes: xr.Dataset) -> list[str]:
-    found = []
-    if not mixes["exhaustive"]:
-        found.append(
-            f"the {number(mixes['possible'])} mixes are too many to try. The result comes from a "
-            "local search for the lowest mean and is not exhaustive; choose fewer algorithms."
-        )
-    if mixes["omitted"]:
-        found.append(f"{int(mixes['omitted']):,} more mixes are efficient, and are not listed.")
-    return found
-
-
-def _copies(mixes: xr.Dataset) -> list[str]:
-    found = []
-    for name, copies in mix_counts(mixes, int(mixes["recommended"])).items():
-        runs = int(mixes["fewest_runs"].sel(algorithm=name))
-        is_fixed = bool(mixes["deterministic"].sel(algorithm=name))
-        if is_fixed and copies > 1 and mixes["unsolved"][0] < 1:
-            found.append(f"the copies of {name} beyond the first add nothing: its runs never vary.")
-        is_few = runs < RUNS_PER_COPY * copies or (
-            mixes.attrs["instances"] == 1 and runs < FEW_RUNS
-        )
-        if is_few and copies and runs > 1:
-            subject = f"1 copy of {name} is" if copies == 1 else f"{copies} copies of {name} are"
-            found.append(
-                f"{subject} judged from only {runs} runs on an instance: too few runs to trust "
-                f"the estimate or its interval; aim for {max(RUNS_PER_COPY * copies, FEW_RUNS)}."
+def _misleading(mixes: xr.Dataset) -> Iterator[str]:
+    """Where following the recommendation may well be worse than not."""
+    best, attrs = mixes.isel(mix=0), mixes.attrs
+    if "by_deadline" in mixes:
+        likeliest = mixes.isel(mix=mixes["by_deadline"].values.argmax())
+        if likeliest["by_deadline"] > best["by_deadline"] + NOTABLE / 2:
+            yield (
+                f"the recommended mix finishes by the deadline with chance "
+                f"{percent(best['by_deadline'])}, and {mix_label(mixes, int(likeliest['mix']))} "
+                f"with {percent(likeliest['by_deadline'])}; to aim for it, set the objective "
+                "to deadline."
             )
-    return found
+    single_unsolved, unsolved = float(mixes.get("single_unsolved", 1)), float(best["unsolved"])
+    if mixes["speedup"] > 1 and mixes["speedup"] * (1 - unsolved) < 1 - single_unsolved:
+        yield (
+            f"the speed-up is owed to the cap: the mix is unsolved at the horizon with chance "
+            f"{percent(unsolved)}, and the single algorithm with {percent(single_unsolved)}."
+        )
+    names = mixes["algorithm"].values.tolist()
+    used = [name for name, copies in mix_counts(mixes, int(best["mix"])).items() if copies]
+    if attrs["instances"] > 1 and all(_has_fixed_cutoff(name, names) for name in used):
+        yield "the mix never ends on an instance that needs more than its fixed cutoffs; try luby."
 
 
-def _horizon(mixes: xr.Dataset) -> list[str]:
-    best, attrs, found = mixes.isel(mix=0), mixes.attrs, []
+def _has_fixed_cutoff(name: str, names: list[str]) -> bool:
+    algorithm, _, schedule = name.rpartition("@")
+    return algorithm in names and schedule.startswith("fixed:")
+
+
+def _bottleneck(result: xr.Dataset) -> Iterator[str]:
+    if result.attrs["bottleneck"]:
+        yield (
+            f"The horizon is only {exact(result.attrs['horizon'])} because "
+            f"{result.attrs['bottleneck']} was cut off there; other runs go much further. Run it "
+            "for longer, or leave it out."
+        )
+
+
+def _few_runs(mixes: xr.Dataset) -> Iterator[str]:
+    for name, copies in mix_counts(mixes, int(mixes["recommended"])).items():
+        member = mixes.sel(algorithm=name)
+        runs, wanted = int(member["fewest_runs"]), RUNS_PER_COPY * copies
+        if mixes.get("pooled"):
+            wanted = FEW_SEEDS
+        elif mixes.attrs["instances"] == 1:
+            wanted = max(wanted, FEW_RUNS)
+        if copies and 1 < runs < wanted and not member["deterministic"]:
+            subject = f"1 copy of {name} is" if copies == 1 else f"{copies} copies of {name} are"
+            yield (
+                f"{subject} judged from only {runs} runs on an instance: too few runs to trust "
+                f"the estimate or its interval; aim for {wanted}."
+            )
+
+
+def _one_run(result: xr.Dataset, effect: str) -> Iterator[str]:
+    names = [str(name) for name in result["algorithm"].values[result["fewest_runs"].values == 1]]
+    if names:
+        subject = f"{len(names)} algorithms" if len(names) > 3 else ", ".join(names)
+        yield (
+            f"With one run on an instance, {subject} count{'s' if len(names) == 1 else ''} as "
+            f"deterministic. Repeat the runs of a randomized solver, or {effect}."
+        )
+
+
+def _few_instances(result: xr.Dataset) -> Iterator[str]:
+    if 1 < (count := result.attrs["instances"]) < FEW_INSTANCES:
+        yield f"With only {count} instances the choice may be poor, and the intervals too narrow."
+
+
+def _horizon(mixes: xr.Dataset) -> Iterator[str]:
+    best, attrs = mixes.isel(mix=0), mixes.attrs
     unsolved = float(best["unsolved"])
     weight = unsolved * attrs["penalty"] * attrs["horizon"] / (float(best["mean"]) or 1)
-    if unsolved > NOTABLE or weight > 10 * NOTABLE:
-        found.append(
+    if weight > NOTABLE:
+        yield (
             f"the result rests on the horizon: the recommended mix is unsolved there with chance "
             f"{percent(unsolved)}, which makes up {percent(min(weight, 1))} of its mean."
         )
+    elif attrs["penalty"] > 1 and best["mean_high"] > 2 * best["mean"]:
+        yield "the runs are too few to rule out timeouts, which the mean's upper limit allows for."
     if (mixes["unsolved"].values[mixes["efficient"].values] > max(0.5, unsolved)).any():
-        found.append("an efficient mix owes its low deviation to being unsolved on most runs.")
-    fronts = mixes["ladder_efficient"].values
-    if fronts.shape[1] > 1 and (fronts[:, -1] != fronts[:, -2]).any() and unsolved > 0:
-        found.append(
-            f"the efficient set depends on the horizon: it differs at "
-            f"{exact(mixes['horizon'][-2])}, and may change again beyond {exact(attrs['horizon'])}."
-        )
-    return found
+        yield "an efficient mix owes its low deviation to being unsolved on most runs."
 
 
-def _firmness(mixes: xr.Dataset) -> list[str]:
-    best, found = mixes.isel(mix=0), []
-    if (share := float(best["efficient_share"])) < FIRM:
-        found.append(f"the recommended mix is efficient in only {percent(share)} of resamples.")
-    if best["mean_high"] > WIDE * best["mean_low"] and best["quantiles"][-1] > 0:
-        found.append(
-            "the mean of the recommended mix is loosely known. Where a few costly runs set it, "
-            "the truth lies above the interval more often than its level says; add runs."
+def _idle(mixes: xr.Dataset) -> Iterator[str]:
+    for name, copies in mix_counts(mixes, int(mixes["recommended"])).items():
+        member = mixes.sel(algorithm=name)
+        if member["deterministic"] and copies > 1 and mixes["unsolved"][0] < 1:
+            why = "times vary by jitter alone" if member.get("jitters") else "runs never vary"
+            yield f"the copies of {name} beyond the first add nothing: its {why}."
+
+
+def _search(mixes: xr.Dataset) -> Iterator[str]:
+    if not mixes["exhaustive"]:
+        yield (
+            f"the {number(mixes['possible'])} mixes are too many to try. The result comes from a "
+            "local search and is not exhaustive; choose fewer algorithms."
         )
-    if mixes["tied"]:
-        found.append("other mixes tie with the recommended one in mean and deviation.")
-    return found
+    if mixes["omitted"]:
+        yield f"{int(mixes['omitted']):,} more mixes are efficient, and are not listed."
+    if mixes.get("tied"):
+        yield "other mixes tie with the recommended one in mean and deviation."
 
 
 def restart_warnings(restarts: xr.Dataset) -> list[str]:
-    warnings, attrs = _about_runs(restarts), restarts.attrs
-    runs = restarts["fewest_runs"].values
-    if (runs == 1).any():
-        warnings.append(
-            f"With one run on an instance, {_listed(restarts, runs == 1)} as deterministic, "
-            "which restarts cannot help. Repeat the runs of a randomized solver."
+    return [
+        *_bottleneck(restarts),
+        *_advised_restarts(restarts),
+        *_one_run(restarts, "restarts cannot show a gain"),
+        *_few_instances(restarts),
+        *_restart_limits(restarts),
+    ]
+
+
+def _advised_restarts(restarts: xr.Dataset) -> Iterator[str]:
+    best, attrs = restarts.sel(algorithm=restarts.attrs["best_algorithm"]), restarts.attrs
+    if best["recommended"] == "none":
+        return
+    mean = float(best["mean"].sel(policy=best["recommended"]))
+    if mean < COARSE * attrs.get("resolution", 0):
+        yield (
+            f"Costs were recorded in steps of {exact(attrs['resolution'])}, too coarse for a mean "
+            f"of {number(mean)}: the true one may be a step higher, and the speed-up lower."
         )
+    if attrs["overhead"] == 0 and mean > 2 * best["best_cutoff"]:
+        yield "The advice restarts often and takes that to be free; give an overhead if it is not."
+
+
+def _restart_limits(restarts: xr.Dataset) -> Iterator[str]:
+    runs, attrs = restarts["fewest_runs"].values, restarts.attrs
     if (few := (runs > 1) & (runs < FEW_RUNS)).any():
-        warnings.append(
+        yield (
             f"Only {runs[few].min()} runs on an instance: too few runs to see its rare quick "
             f"finishes, so low cutoffs are misjudged; aim for {FEW_RUNS} or more."
         )
+    unrestarted = restarts["recommended"].values == "none"
+    unsolved = restarts["unsolved"].sel(policy="none").values[unrestarted].max(initial=0)
     if attrs["capped"]:
-        warnings.append(
+        yield (
             "Some instance is never solved within the horizon, and no restarts would end on it; "
             f"so every total cost is capped at {exact(attrs['horizon'])}."
         )
-    chosen = restarts["recommended"].values != "none"
-    unsolved = restarts["unsolved"].sel(policy="none").values[~chosen].max(initial=0)
-    if unsolved > NOTABLE and not attrs["capped"]:
-        warnings.append(
+    elif unsolved > NOTABLE / 10:
+        yield (
             f"Advice against restarts rests on the horizon: up to {percent(unsolved)} of those "
             "runs are unsolved there, and what they would cost is not known."
         )
-    if attrs["overhead"] == 0 and chosen.any():
-        warnings.append("Restarts are taken to be free; an overhead would favour higher cutoffs.")
-    return warnings

@@ -22,9 +22,8 @@ def rows(dataset: xr.Dataset, *names: str) -> list[Row]:
 def mix_rows(mixes: xr.Dataset) -> list[Row]:
     """The mixes on one number of processors, best first."""
     names, levels = mixes["algorithm"].values.tolist(), mixes["level"].values.astype(str)
-    found = rows(
-        mixes, "counts", "mean", "std", "unsolved", "efficient_share", "quantiles", "by_deadline"
-    )
+    figures = ("mean", "std", "unsolved", "efficient_share", "quantiles", "by_deadline")
+    found = rows(mixes, "counts", *figures, "std_is_firm", "extrapolated")
     for row in found:
         row["counts"] = dict(zip(names, row["counts"], strict=True))
         row["quantiles"] = dict(zip(levels, row["quantiles"], strict=True))
@@ -33,7 +32,7 @@ def mix_rows(mixes: xr.Dataset) -> list[Row]:
 
 def policy_rows(restarts: xr.Dataset) -> dict[str, Row]:
     """The restart policies of one algorithm."""
-    found = rows(restarts, "schedule", "mean", "unsolved", "speedup")
+    found = rows(restarts, "schedule", "mean", "unsolved", "speedup", "rerun_speedup")
     return dict(zip(restarts["policy"].values.tolist(), found, strict=True))
 
 
@@ -44,7 +43,7 @@ def algorithm_rows(distributions: xr.Dataset) -> dict[str, Row]:
     found = dict(zip(names, rows(distributions, *keys), strict=True))
     for name, row in found.items() if "dominance" in distributions else ():
         one = distributions.sel(algorithm=name)
-        pairs = rows(one, "dominance", "leads_first", "crossings", "crossing")
+        pairs = rows(one, "dominance", "leads_first", "crossings", "crossing", "speed_ratio")
         row["versus"] = {
             other: {**pair, "dominance": str(Dominance(pair["dominance"]))}
             for other, pair in zip(names, pairs, strict=True)

@@ -1,13 +1,18 @@
 """The results in plain words, for the commands and the report."""
 
+import math
 from itertools import permutations
 
 import xarray as xr
 
 from qgpipe.datasets.analyses import Dominance
-from qgpipe.datasets.lookups import Estimate, mix_label, mixes_of
-from qgpipe.present.spelling import exact, number, with_interval
+from qgpipe.datasets.lookups import Estimate, busy_counts, mix_label, mixes_of
+from qgpipe.plans.members import spell_mix
+from qgpipe.present.spelling import exact, number, percent, with_interval
 from qgpipe.wording import plural
+
+LIKELY = 0.9  # the share of resamples that makes a gain likely
+ALIKE = 1.1  # two algorithms that surely differ by less than this factor
 
 
 def cost_definition(portfolios: xr.Dataset) -> str:
@@ -32,22 +37,115 @@ def portfolio_recommendation(portfolios: xr.Dataset, processors: int) -> str:
     if best["unsolved"] == 1:
         why = " The overhead alone is longer." if attrs["overhead"] > attrs["horizon"] else ""
         return f"{where} no mix finishes within the horizon, so none can be recommended.{why}"
-    sharing = f", {attrs['interleave']} to a processor" if attrs["interleave"] > 1 else ""
     unit, single = mixes["mean"].attrs["units"], f"{processors} × {mixes['single'].item()}"
     label, mean = mix_label(mixes, int(best["mix"])), with_interval(Estimate.of(best, "mean"))
-    if sharing and mixes["speedup"] < 1:
+    is_shared = attrs["interleave"] > 1
+    if (objective := attrs.get("objective", "mean")) != "mean":
+        where += f", to do best by the {objective},"
+    elif is_shared and mixes["speedup"] < 1:
         return (
             f"{where} do not interleave: {single} has mean {number(mixes['single_mean'])} {unit}, "
             f"and the best interleaved mix, {label}, has {mean}."
         )
-    text = f"{where} run {label}{sharing}: mean {mean} {unit}. "
-    if label == single and not sharing:
-        found = "beats" if mixes["exhaustive"] else "was found to beat"
-        rivals = f"No mix {found} this single algorithm (speed-up 1)."
-        return text + (rivals if mixes.sizes["algorithm"] > 1 else "It is the only algorithm.")
-    text += f"The speed-up over the best single algorithm, {single}, is "
-    doubt = "" if mixes["speedup_low"] > 1 else ", which may be no gain at all"
-    return f"{text}{with_interval(Estimate.of(mixes, 'speedup'))}{doubt}."
+    busy = busy_counts(mixes, int(best["mix"]))
+    if is_shared:
+        what = f"{label}, {attrs['interleave']} to a processor"
+    else:
+        idle = processors - sum(busy.values())
+        what = spell_mix(busy) + (f", and leave {idle:,} idle" if idle else "")
+    is_single = label == single and not is_shared
+    parts = [
+        f"{where} run {what}: mean {mean} {unit}.",
+        _no_gain(mixes) if is_single else _gain(mixes, single),
+        _in_time(mixes, is_single),
+        _held_out(mixes),
+        _origin(mixes),
+    ]
+    return " ".join(filter(None, parts))
+
+
+def _no_gain(mixes: xr.Dataset) -> str:
+    if mixes.sizes["algorithm"] == 1:
+        return "It is the only algorithm."
+    found = "beats" if mixes["exhaustive"] else "was found to beat"
+    return f"No mix {found} this single algorithm (speed-up 1)."
+
+
+def _gain(mixes: xr.Dataset, single: str) -> str:
+    speedup = with_interval(Estimate.of(mixes, "speedup"))
+    if mixes["speedup_low"] > 1:
+        doubt = ""
+    elif (share := float(mixes.get("gain_share", 0))) >= LIKELY:
+        doubt = f"; a gain is likely, since {share:.0%} of resamples show one"
+    else:
+        doubt = ", which may be no gain at all"
+    return f"The speed-up over the best single algorithm, {single}, is {speedup}{doubt}."
+
+
+def _in_time(mixes: xr.Dataset, is_single: bool) -> str:
+    if "single_by_deadline" not in mixes:
+        return ""
+    chance = with_interval(Estimate.of(mixes.isel(mix=0), "by_deadline"), percent)
+    rival = "" if is_single else f", and that algorithm {percent(mixes['single_by_deadline'])}"
+    return f"The mix has a chance of {chance} to finish by {exact(mixes.attrs['deadline'])}{rival}."
+
+
+def _held_out(mixes: xr.Dataset) -> str:
+    if "held_out_mean" not in mixes or mixes.sizes["algorithm"] == 1:
+        return ""
+    figures = [f"mean {number(mixes['held_out_mean'])}"]
+    figures.append(f"speed-up {number(mixes['held_out_speedup'])}")
+    if "held_out_by_deadline" in mixes:
+        figures.append(f"chance {percent(mixes['held_out_by_deadline'])}")
+    return f"On instances that the choice did not see: {', '.join(figures)}."
+
+
+def _origin(mixes: xr.Dataset) -> str:
+    if not mixes.get("pooled"):
+        return ""
+    if mixes["extrapolated"][0]:
+        return "These figures are extrapolated: the mix has more copies than an instance has runs."
+    return "These figures come from a model that pools the instances."
+
+
+def cores_sentence(portfolios: xr.Dataset) -> str:
+    """How many processors are worth it; nothing if only one was asked about."""
+    if portfolios.sizes.get("cores", 1) == 1:
+        return ""
+    cores, speedups = portfolios["cores"].values, portfolios["core_speedup"].values
+    most = with_interval(Estimate.of(portfolios.isel(cores=-1), "core_speedup"))
+    text = f"The speed-up of {plural(cores[-1], 'processor')} over one is {most}"
+    if (enough := int(portfolios["enough_cores"])) == 1:
+        return f"{text}, so one is enough."
+    if enough < cores[-1]:
+        return f"{text}; {enough:,} give {number(speedups[cores == enough][0])}, and are enough."
+    before = f", and that of {cores[-2]:,} is {number(speedups[-2])}" if len(cores) > 2 else ""
+    return f"{text}{before}, so all are worth it."
+
+
+def sampling_sentence(portfolios: xr.Dataset) -> str:
+    """What would narrow the mean on the most processors."""
+    if "seed_share" not in portfolios:
+        return ""
+    mixes = mixes_of(portfolios, int(portfolios["processors"].max()))
+    instances, runs, limit = (float(mixes[f"wanted_{x}"]) for x in ("instances", "runs", "limit"))
+    goal = f"To know the mean on {plural(int(mixes['processors']), 'processor')} within 10%"
+    parts = []
+    if not math.isnan(instances):
+        parts.append(f"{goal}, sample about {instances:,.0f} instances.")
+        if not math.isnan(runs):
+            share = f"{float(mixes['seed_share']):.0%} of its variance"
+            parts.append(f"The seeds make {share}, so about {runs:,.0f} runs on each would help.")
+        elif mixes["fewest_runs"].max() > 1:
+            parts.append("More seeds would hardly help.")
+    elif not math.isnan(runs):
+        parts.append(f"{goal}, make about {runs:,.0f} runs of each algorithm.")
+    if math.isfinite(limit):
+        unit = mixes["mean"].attrs["units"]
+        parts.append(f"A limit of about {number(limit)} {unit} should halve what is unsolved.")
+    elif math.isinf(limit):
+        parts.append("Next to no run finishes near the limit, so a higher one promises little.")
+    return " ".join(parts) or "The mean is known within 10%, so no more runs are needed."
 
 
 def restart_recommendation(restarts: xr.Dataset) -> str:
@@ -64,6 +162,12 @@ def restart_recommendation(restarts: xr.Dataset) -> str:
     if best["recommended"] == "none":
         return f"Run {name} without restarts: mean {at_least}{cost}. No schedule surely gains."
     advice = f"Run {name} with restarts {best['schedule'].item()}: mean {cost}."
+    if best["speedup_low"] <= 1 < best.get("rerun_speedup_low", 0):
+        speedup = with_interval(Estimate.of(best, "rerun_speedup"))
+        return (
+            f"{advice} Without them {percent(plain['unsolved'])} of runs are unsolved at the "
+            f"horizon; the speed-up over starting again only there is {speedup}."
+        )
     if best["speedup"] <= 1:  # advised all the same, so on account of crashes
         return f"{advice} Without restarts, a run that crashes never finishes."
     speedup = with_interval(Estimate.of(best, "speedup"))
@@ -77,7 +181,8 @@ def dominance_sentences(distributions: xr.Dataset) -> list[str]:
     for (a, one), (b, other) in permutations(enumerate(names), 2):
         pair = distributions.isel(algorithm=a, versus=b)
         if pair["dominance"] == Dominance.DOMINATES:
-            sentences.append(f"{one} dominates {other}.")
+            speed = f": it is {_as_quick(pair)}" if "speed_ratio" in pair else ""
+            sentences.append(f"{one} dominates {other}{speed}.")
         elif pair["dominance"] == Dominance.CROSSES and pair["leads_first"]:
             crossing = with_interval(Estimate.of(pair, "crossing"))
             later = int(pair["crossings"]) - 1
@@ -85,5 +190,23 @@ def dominance_sentences(distributions: xr.Dataset) -> list[str]:
             overtakes = f"{other} overtakes it at {crossing} {unit}{again}"
             sentences.append(f"{one} leads at first; {overtakes}.")
         elif pair["dominance"] == Dominance.INDISTINGUISHABLE and a < b:
-            sentences.append(f"{one} and {other} are indistinguishable.")
+            ahead = pair.get("speed_ratio", 1) >= 1
+            leader = pair if ahead else distributions.isel(algorithm=b, versus=a)
+            sentences.append(_without_a_lead(leader, *((one, other) if ahead else (other, one))))
     return sentences
+
+
+def _as_quick(pair: xr.Dataset) -> str:
+    return f"{with_interval(Estimate.of(pair, 'speed_ratio'))} times as quick"
+
+
+def _without_a_lead(pair: xr.Dataset, one: str, other: str) -> str:
+    """Of two algorithms whose curves show no sure lead, the first with the lower mean."""
+    undecided = f"{one} against {other} is undecided"
+    if "speed_ratio" not in pair:
+        return f"{undecided}."
+    if pair["speed_ratio_low"] > 1:
+        return f"{one} is {_as_quick(pair)} as {other}."
+    if pair["speed_ratio_high"] < ALIKE:
+        return f"{one} and {other} are alike in the mean: the first is {_as_quick(pair)}."
+    return f"{undecided}: it is {_as_quick(pair)}."

@@ -31,7 +31,7 @@ def percent(share: SupportsFloat) -> str:
     >>> [percent(x) for x in (0, 1e-9, 0.0123, 0.5, 0.9999, 1)]
     ['0%', '<0.01%', '1.2%', '50%', '>99.9%', '100%']
     """
-    share = float(share)
+    share = max(0.0, float(share))  # never -0
     if 0 < share < 1e-4:
         return "<0.01%"
     if 0.999 < share < 1 - 1e-12:

@@ -50,10 +50,10 @@ def mix_table(mixes: xr.Dataset, shown: Sequence[int] | np.ndarray) -> TextTable
         [
             spell_mix(row["counts"]),
             *_mean(row["mean"]),
-            with_interval(row["std"]),
+            with_interval(row["std"]) + ("" if row.get("std_is_firm", True) else "?"),
             *(_quantile(row["quantiles"][level]) for level in ("0.5", "0.9")),
             percent(row["unsolved"]),
-            *(percent(row["by_deadline"]) for _ in deadline),
+            *(percent(_value(row["by_deadline"])) for _ in deadline),
             f"{row['efficient_share']:.0%}",
         ]
         for row in mix_rows(mixes.isel(mix=shown))
@@ -87,6 +87,11 @@ def restart_table(restarts: xr.Dataset) -> TextTable:
 def _mean(mean: Estimate) -> tuple[str, str]:
     """With the three decimals that published scores have."""
     return f"{mean.value:.3f}" if 0.1 <= mean.value < 1e12 else number(mean.value), interval(mean)
+
+
+def _value(figure: Estimate | float) -> float:
+    """Format 1 stored some figures without their limits."""
+    return figure.value if isinstance(figure, Estimate) else figure
 
 
 def _quantile(cost: float) -> str:

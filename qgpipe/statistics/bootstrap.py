@@ -39,6 +39,13 @@ class Bootstrap:
     def over_runs(self) -> bool:
         return self.population.instances == 1
 
+    @property
+    def size(self) -> int:
+        """How many things are resampled."""
+        if not self.over_runs:
+            return self.population.instances
+        return min(int(counts.runs[0]) for counts in self.population.run_counts.values())
+
     @cached_property
     def curves(self) -> dict[str, Curve]:
         """Of one instance: each algorithm's coarse curve in row 0, its resamples below."""
@@ -66,11 +73,34 @@ class Bootstrap:
     def _batches(self) -> list[slice]:
         return [slice(i, i + _BATCH) for i in range(0, self.population.instances, _BATCH)]
 
+    @cached_property
+    def unseen(self) -> Array:
+        """The weight in each resample of one more instance, or run, unlike any in the sample.
+
+        No resample holds a cost that the sample lacks. This is the weight that the Bayesian
+        bootstrap would give to one.
+        """
+        generator = np.random.default_rng([int(self.seed), 1])
+        return np.append(0, generator.beta(1, self.size, int(self.resamples)))
+
     def averages(self, values: Array) -> Array:
-        """The mean over the instances of values [..., instance], which may be infinite."""
-        total = np.zeros((*values.shape[:-1], 1 + int(self.resamples)))
+        """The mean over the instances of values [..., row], which may be infinite.
+
+        If the rows are several draws × instances, the estimate is of all, and a resample of one.
+        """
+        by_draw = np.split(values, values.shape[-1] // self.population.instances, axis=-1)
+        total = np.empty((*values.shape[:-1], 1 + int(self.resamples)))
+        for draw, of_draw in enumerate(by_draw):
+            columns = slice(draw, None, len(by_draw))
+            total[..., columns] = self._averages(of_draw, columns)
+        if len(by_draw) > 1:
+            total[..., 0] = values.mean(axis=-1)
+        return total
+
+    def _averages(self, values: Array, columns: slice) -> Array:
+        total = np.zeros((*values.shape[:-1], len(self._draws[0, columns])))
         for rows in self._batches:
-            infinite, draws = np.isinf(values[..., rows]), self._draws[rows].astype(float)
+            infinite, draws = np.isinf(values[..., rows]), self._draws[rows, columns].astype(float)
             total += np.where(infinite, 0, values[..., rows]) @ draws
             if infinite.any():
                 total[infinite @ draws > 0] = np.inf
@@ -78,7 +108,7 @@ class Bootstrap:
 
     def means(self, statistic: Callable[[Mapping[str, Curve]], Array]) -> Array:
         """The mean over the instances of a statistic that takes curves to [..., row]."""
-        curves = {name: counts.curve for name, counts in self.population.run_counts.items()}
+        curves = self.population.curves
         parts = [
             statistic({name: Curve(c.knots[rows], c.survival[rows]) for name, c in curves.items()})
             for rows in self._batches
@@ -88,21 +118,18 @@ class Bootstrap:
 
     def interval(self, values: Array) -> tuple[Array, Array, Array]:
         """The estimate and its percentile interval, widened for a small sample as t is from z."""
-        size = self.population.instances
-        if self.over_runs:
-            size = max(
-                min(int(counts.runs[0]) for counts in self.population.run_counts.values()),
-                2,
-            )
+        size = max(self.size, 2)
         tail = ndtr(-critical_value(1 - self.confidence, size) * np.sqrt(size / (size - 1)))
         ascending, estimate = np.sort(values[..., 1:], axis=-1), values[..., 0]
         outside = max(int(tail * values.shape[-1]) - 1, 0)
         low, high = ascending[..., outside], ascending[..., -1 - outside]
         return estimate, np.minimum(low, estimate), np.maximum(high, estimate)
 
-    def described(self, name: str, values: Array) -> dict[str, Array]:
-        """An estimate and its limits under their names in a dataset."""
-        return dict(zip((name, f"{name}_low", f"{name}_high"), self.interval(values), strict=True))
+    def described(self, name: str, values: Array, *others: Array) -> dict[str, Array]:
+        """An estimate and its limits by their names; the limits span those of the others too."""
+        estimates, lows, highs = zip(*map(self.interval, (values, *others)), strict=True)
+        limits = {f"{name}_low": np.min(lows, axis=0), f"{name}_high": np.max(highs, axis=0)}
+        return {name: estimates[0], **limits}
 
 
 def scaled(coarse: Array, exact: Array) -> Array:

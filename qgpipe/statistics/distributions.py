@@ -13,10 +13,12 @@ from qgpipe.errors import InputError
 from qgpipe.statistics.bands import Profile, check_confidence
 from qgpipe.statistics.dominance import Comparison, compare
 from qgpipe.statistics.population import Population
+from qgpipe.statistics.speed_ratio import speed_ratio
 from qgpipe.statistics.tail_index import fit_tail
 from qgpipe.status import FINISHED, Status
 
 GRID_POINTS = 2000
+PAIRED_ERROR = 0.2  # of the error rate: what the test of the curves leaves for that of the means
 
 _OUTCOMES = {
     "sat": (Status.SAT,),
@@ -59,7 +61,7 @@ def distributions(
     Returns
     -------
     By algorithm: the `cdf` with its band, the `median`, the shares of each outcome, the
-    `tail_index`, and the `dominance` over each other algorithm.
+    `tail_index`, and the `dominance` and `speed_ratio` over each other algorithm.
 
     Examples
     --------
@@ -83,7 +85,7 @@ def distributions(
             "cost": grid,
             **{key: [summary[key] for summary in summaries] for key in summaries[0]},
             **_outcomes(population.status),
-            **(_comparisons(profiles, confidence) if pairs else {}),
+            **(_comparisons(profiles, population, confidence) if pairs else {}),
         },
         unit=population.unit,
         parameters={"confidence": confidence},
@@ -118,8 +120,18 @@ def _outcomes(status: Array) -> dict[str, Array]:
     }
 
 
-def _comparisons(profiles: list[Profile], confidence: float) -> dict[str, Array]:
+def _comparisons(
+    profiles: list[Profile], population: Population, confidence: float
+) -> dict[str, Array]:
     table = [[Comparison()] * len(profiles) for _ in profiles]
-    for a, b in combinations(range(len(profiles)), 2):
-        table[a][b], table[b][a] = compare(profiles[a], profiles[b], confidence)
-    return dict(zip(Comparison._fields, np.moveaxis(np.array(table, float), 2, 0), strict=True))
+    ratios, largest = np.ones((3, len(profiles), len(profiles))), population.largest
+    floor = population.resolution / 2 or 1e-12 * (largest or 1)
+    for (a, one), (b, other) in combinations(enumerate(profiles), 2):
+        cap = min(one.counts.known, other.counts.known, largest)
+        ratios[:, a, b] = speed_ratio(one, other, cap, floor, confidence)
+        ratios[:, b, a] = speed_ratio(other, one, cap, floor, confidence)
+        strict = speed_ratio(one, other, cap, floor, 1 - (1 - confidence) * PAIRED_ERROR)
+        table[a][b], table[b][a] = compare(one, other, confidence, strict)
+    fields = zip(Comparison._fields, np.moveaxis(np.array(table, float), 2, 0), strict=True)
+    names = ("speed_ratio", "speed_ratio_low", "speed_ratio_high")
+    return dict(fields) | dict(zip(names, ratios, strict=True))

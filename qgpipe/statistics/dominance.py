@@ -6,6 +6,7 @@ import numpy as np
 
 from qgpipe.arrays import Array
 from qgpipe.datasets.analyses import Dominance
+from qgpipe.datasets.lookups import Estimate
 from qgpipe.statistics.bands import Profile, critical_value, wilson
 from qgpipe.statistics.survival import ROUNDING
 
@@ -21,8 +22,10 @@ class Comparison(NamedTuple):
     crossing_high: float = np.nan
 
 
-def compare(one: Profile, other: Profile, confidence: float) -> tuple[Comparison, Comparison]:
-    """Each against the other, up to the cost where both are known."""
+def compare(
+    one: Profile, other: Profile, confidence: float, speed: Estimate
+) -> tuple[Comparison, Comparison]:
+    """Each against the other, up to the cost where both are known; `speed` is the one's ratio."""
     costs = np.union1d(one.costs, other.costs)
     costs = costs[costs <= min(one.counts.known, other.counts.known)]
     first, second = one.cdf[one.index(costs)], other.cdf[other.index(costs)]
@@ -33,6 +36,11 @@ def compare(one: Profile, other: Profile, confidence: float) -> tuple[Comparison
     test = _independent_leads if one.instances == 1 else _paired_leads
     leads = test(one, other, costs[tested], z)
     tested, leads = tested[leads != 0], leads[leads != 0]
+    if len(leads) == 0 and one.instances > 1:
+        # On a few instances no single cost shows a lead that their pairs of means do.
+        ahead = speed.low > 1 and (first >= second - ROUNDING).all()
+        behind = speed.high < 1 and (second >= first - ROUNDING).all()
+        leads = np.array([1] * bool(ahead) + [-1] * bool(behind))
     if len(leads) == 0:
         return Comparison(), Comparison()
     if (leads == leads[0]).all():

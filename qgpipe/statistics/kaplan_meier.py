@@ -39,6 +39,15 @@ class RunCounts:
     def runs(self) -> Array:
         return self.at_risk[:, 0] + self.crashed
 
+    @property
+    def typical_runs(self) -> float:
+        return float(np.median(self.runs))
+
+    @property
+    def varies(self) -> bool:
+        """Whether two runs on some instance differ."""
+        return not np.isin(self.curve.survival, (0, 1)).all()
+
     @cached_property
     def product_limit(self) -> Array:
         """Kaplan–Meier survival of the runs that do not crash."""
@@ -81,6 +90,13 @@ class RunCounts:
             for counts in (self.finished, self.censored)
         )
         return RunCounts(self.knots[:, last], finished, censored, self.crashed)
+
+    def redrawn(self, generator: np.random.Generator) -> "RunCounts":
+        """One bootstrap resample of the runs in each row."""
+        counts = np.column_stack([self.finished, self.censored, self.crashed])
+        drawn = generator.multinomial(self.runs, counts / self.runs[:, None])
+        finished, censored = np.split(drawn[:, :-1], 2, axis=1)
+        return RunCounts(self.knots, finished, censored, drawn[:, -1])
 
     def resampled(self, resamples: int, generator: np.random.Generator) -> "RunCounts":
         """Bootstrap resamples of one row, as rows."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -12,17 +13,22 @@ from qgpipe.errors import InputError
 from qgpipe.limits import MAX_CUTOFF
 from qgpipe.quantities import check_range, parse_number
 from qgpipe.statistics.kaplan_meier import RunCounts
+from qgpipe.statistics.survival import Curve
 from qgpipe.status import Status
+
+JITTER = 0.075  # of a time; a deviation up to this is put down to the clock and the machine
 
 
 @dataclass(frozen=True)
 class Population:
     run_counts: dict[str, RunCounts]
-    status: Array  # [algorithm, instance, run]
+    cost: Array  # [algorithm, instance, run]
+    status: Array  # the same
     instance_names: Array
     unit: str
     counted: bool  # an attempt cut off at c has used c + 1
     limit: float  # the highest that the runs are known to have had, or 0
+    resolution: float  # the coarsest step in which costs were recorded
 
     @classmethod
     def of(cls, runs: xr.Dataset, algorithms: Sequence[str] | None = None) -> "Population":
@@ -42,20 +48,36 @@ class Population:
             _check(name, costs, statuses, runs["instance"].values)
         return cls(
             dict(zip(chosen, map(RunCounts.of, cost, status), strict=True)),
+            cost,
             status,
             runs["instance"].values,
             str(runs["cost"].attrs.get("units", "cost units")),
             bool(runs.attrs.get("counted")),
             float(np.nanmax(runs["limit"].values, initial=0)),
+            float(np.nanmax(runs["resolution"].values, initial=0)),
         )
 
-    def only(self, name: str) -> "Population":
-        status = self.status[[list(self.run_counts).index(name)]]
-        return replace(self, run_counts={name: self.run_counts[name]}, status=status)
+    def only(self, *names: str) -> "Population":
+        rows = [list(self.run_counts).index(name) for name in names]
+        counts = {name: self.run_counts[name] for name in names}
+        return replace(self, run_counts=counts, cost=self.cost[rows], status=self.status[rows])
+
+    @cached_property
+    def steady(self) -> set[str]:
+        """The algorithms whose times vary by jitter alone. A count has none."""
+        return {
+            name
+            for name, counts in self.run_counts.items()
+            if not self.counted and counts.varies and _is_jitter(counts, self.resolution)
+        }
 
     @property
     def instances(self) -> int:
         return len(self.instance_names)
+
+    @property
+    def curves(self) -> dict[str, Curve]:
+        return {name: counts.curve for name, counts in self.run_counts.items()}
 
     @property
     def known(self) -> float:
@@ -93,6 +115,21 @@ class Population:
                 f"off at {known:,.12g} {self.unit}; lower the horizon or raise the cutoff"
             )
         return asked
+
+
+def _is_jitter(counts: RunCounts, resolution: float) -> bool:
+    """Whether the deviation is slight, both on most instances and on those that cost most."""
+    finishes = counts.finished.any(axis=1)
+    if counts.crashed[finishes].any():
+        return False
+    repeated = finishes & (counts.runs > 1)
+    costs, runs = counts.knots[repeated], (counts.finished + counts.censored)[repeated]
+    mean = np.average(costs, axis=1, weights=runs)
+    squares = (runs * (costs - mean[:, None]) ** 2).sum(axis=1)
+    deviation = np.sqrt(squares / (runs.sum(axis=1) - 1))
+    # On a quick instance a single tick of the clock is more than the share allowed.
+    is_slight = deviation <= np.maximum(JITTER * mean, resolution)
+    return bool(deviation.sum() <= JITTER * mean.sum() and is_slight.mean() >= 0.5)
 
 
 def _check(name: str, cost: Array, status: Array, instances: Array) -> None:

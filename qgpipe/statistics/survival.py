@@ -44,6 +44,9 @@ class Curve:
         index = self._index(caps)
         return self._areas.take(index) + (caps - self.knots.take(index)) * self.survival.take(index)
 
+    def repeated(self, times: int) -> "Curve":
+        return Curve(np.tile(self.knots, (times, 1)), np.tile(self.survival, (times, 1)))
+
     def moved(self, costs: Array) -> "Curve":
         """The curve of an increasing function of X that takes the knots to `costs`."""
         first = ((0, 0), (1, 0))
@@ -52,7 +55,7 @@ class Curve:
 
 def drops(survival: Array) -> Array:
     """How far a function that starts from 1 falls at each step of the last axis."""
-    return -np.diff(survival, axis=-1, prepend=1.0)
+    return 0.0 - np.diff(survival, axis=-1, prepend=1.0)  # a bare minus would give -0
 
 
 def distinct_in_rows(values: Array) -> tuple[Array, Array]:
@@ -70,12 +73,15 @@ def distinct_in_rows(values: Array) -> tuple[Array, Array]:
 def on_common_knots(curves: Sequence[Curve], marks: Array) -> tuple[Array, Array]:
     """Knots [row, knot] that include the marks and end at the last; survival [curve, row, knot]."""
     rows, end = len(curves[0].knots), marks[-1]
-    parts = [np.minimum(curve.knots, end) for curve in curves]
-    knots, columns = distinct_in_rows(np.hstack([*parts, np.tile(marks, (rows, 1))]))
+    # Curves with the very same knots, as pooled ones have, are sorted in once.
+    keys = [curve.knots.tobytes() for curve in curves]
+    parts = {key: np.minimum(curve.knots, end) for key, curve in zip(keys, curves, strict=True)}
+    knots, columns = distinct_in_rows(np.hstack([*parts.values(), np.tile(marks, (rows, 1))]))
     columns += knots.shape[1] * np.arange(rows)[:, None]
     survival = np.ones((len(curves), *knots.shape))
-    own_columns = np.split(columns, np.cumsum([part.shape[1] for part in parts]), axis=1)
-    for joined, curve, own in zip(survival, curves, own_columns, strict=False):
-        within = curve.knots <= end
+    ends = np.cumsum([part.shape[1] for part in parts.values()])
+    own_columns = dict(zip(parts, np.split(columns, ends, axis=1), strict=False))
+    for joined, curve, key in zip(survival, curves, keys, strict=True):
+        own, within = own_columns[key], curve.knots <= end
         np.minimum.at(joined.reshape(-1), own[within], curve.survival[within])
     return knots, np.minimum.accumulate(survival, axis=2, out=survival)

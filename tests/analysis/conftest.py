@@ -7,9 +7,12 @@ from qgpipe.status import Status
 
 @pytest.fixture(scope="session")
 def table():
-    """Builds runs from true costs [instance, run] or [run]; inf is a crash and NaN no run."""
+    """Builds runs from true costs [instance, run] or [run]; inf is a crash and NaN no run.
 
-    def build(costs, cutoff=np.inf, counted=False):
+    The costs are exact, unless they are `recorded` in the step that they show.
+    """
+
+    def build(costs, cutoff=np.inf, counted=False, recorded=False):
         true = np.stack([np.atleast_2d(values) for values in costs.values()], axis=1).astype(float)
         kinds = [np.isnan(true), np.isinf(true), true > cutoff]
         values = {
@@ -19,6 +22,8 @@ def table():
             "cost": np.where(np.isinf(true), 0.5, np.minimum(true, cutoff)),
             "status": np.select(kinds, [Status.ABSENT, Status.CRASH, Status.CUTOFF], Status.SOLVED),
         }
+        if not recorded and not counted:
+            values["resolution"] = np.zeros(len(costs))
         return runs_dataset(
             values, unit="backtracks" if counted else "seconds", counted=int(counted)
         )

@@ -1,10 +1,14 @@
 import json
 import os
+from itertools import product
 
 import pytest
 from typer.testing import CliRunner
 
 from qgpipe.cli.main import app
+from qgpipe.config.experiment import PORTFOLIO_KEYS, Experiment
+from qgpipe.design.objectives import OBJECTIVES
+from qgpipe.design.portfolios import ESTIMATORS
 from qgpipe.errors import InputError
 from qgpipe.tables.options import HELP, flag
 
@@ -66,6 +70,24 @@ def test_portfolio_json(runs):
     assert result["others"][0]["quantiles"]["0.9"] is None
 
 
+def test_the_objective_and_the_next_questions_reach_the_json(runs):
+    options = ["--objective", "deadline", "--deadline", 5, "--estimator", "plain"]
+    answer = as_json("portfolio", runs, "--processors", 2, *options)
+    (result,) = answer["results"]
+    assert result["busy"] == {"[b]a": 2, "steady": 0} and answer["estimator"] == "plain"
+    assert result["recommended"]["by_deadline"] == pytest.approx(0.75)
+    assert answer["cores"][1]["core_speedup"] == pytest.approx(50.5 / 25.75)
+
+
+def test_the_config_knows_every_objective_and_estimator():
+    given = {"name": "a", "runs_file": "runs.csv", "processors": 2}
+    for objective, estimator in product(OBJECTIVES, ESTIMATORS):
+        chosen = Experiment(**given, objective=objective, estimator=estimator, deadline=1)
+        assert chosen.model_dump(include=set(PORTFOLIO_KEYS))["objective"] == objective
+    with pytest.raises(ValueError, match="the objective needs one"):
+        Experiment(**given, objective="deadline")
+
+
 def test_the_table_ends_in_a_recommendation_and_notes_go_to_stderr(runs, tmp_path):
     done = invoke("portfolio", runs, "--processors", "2", "--plot", tmp_path / "new/frontier.png")
     last = done.stdout.splitlines()[-1]
@@ -79,11 +101,11 @@ def test_the_table_ends_in_a_recommendation_and_notes_go_to_stderr(runs, tmp_pat
 def test_restarts_with_a_chosen_algorithm_and_schedule(runs):
     options = ["--algorithms", "[B]A", "--overhead", "2", "--schedule", "fixed:3", "--unit", "s"]
     (result,) = as_json("restarts", runs, *options)["results"]
-    assert (result["algorithm"], result["recommended"]) == ("[b]a", "fixed:1")
+    assert (result["algorithm"], result["recommended"]) == ("[b]a", "fixed:2")  # 1 may be 1.9
     means = [result["policies"][policy]["mean"] for policy in ("none", "fixed", "fixed:3")]
-    assert means == pytest.approx([52.5, 6, 8])
-    assert result["lowest"]["cutoff"] == 1
-    assert "with restarts fixed:1" in invoke("restarts", runs, *options).stdout.splitlines()[-1]
+    assert means == pytest.approx([52.5, 7, 8])
+    assert result["lowest"]["cutoff"] == 2
+    assert "with restarts fixed:2" in invoke("restarts", runs, *options).stdout.splitlines()[-1]
 
 
 @pytest.mark.parametrize("command", ["portfolio", "restarts"])

@@ -8,6 +8,7 @@ from qgpipe.design.portfolios import portfolio
 from qgpipe.design.restarts import restarts
 from qgpipe.errors import InputError
 from qgpipe.present.as_text import portfolio_text, restarts_text
+from qgpipe.present.plots.cores_plot import plot_cores
 from qgpipe.present.plots.frontier_plot import plot_frontier
 from qgpipe.present.plots.horizons_plot import plot_horizons
 from qgpipe.present.plots.profile_plots import plot_profile, plot_tails
@@ -91,6 +92,12 @@ def test_a_profile_that_is_known_runs_to_the_right_edge(table):
         costs, shares = axes.lines[0].get_data()
         assert costs[-1] >= axes.get_xlim()[1]
         assert shares[-1] == 1
+
+
+def test_the_cores_figure_draws_the_speed_ups_and_survives_a_mean_of_0(table):
+    line = plot_cores(portfolio(table({"a": [1, 3]}), 2)).axes[0].lines[0]
+    assert line.get_xydata() == pytest.approx(np.array([[1, 1], [2, 2 / 1.5]]))
+    plot_cores(portfolio(table({"a": [[0], [1]], "b": [[1], [0]]}), 2)).draw_without_rendering()
 
 
 def test_a_public_plot_shows_in_a_notebook_and_names_a_wrong_dataset(table):

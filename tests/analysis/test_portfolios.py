@@ -71,7 +71,8 @@ TABLES = st.integers(1, 3).flatmap(lambda instances: lists(lists(lists(COSTS, 2)
 def test_moments_and_efficient_sets_equal_enumeration(table, costs, size, penalty, offset):
     costs = [[[cost + offset for cost in runs] for runs in rows] for rows in costs]
     runs = table(dict(zip("abc", costs, strict=True)), 30 + offset)
-    result = portfolio(runs, size, horizon=30 + offset, penalty=penalty, resamples=20)
+    options = {"horizon": 30 + offset, "penalty": penalty, "estimator": "plain"}
+    result = portfolio(runs, size, resamples=20, **options)
     every = [counts for counts in product(range(size + 1), repeat=3) if sum(counts) == size]
     kept = list(map(tuple, result["counts"].values))
     for rung, horizon in enumerate(result["horizon"].values):
@@ -118,7 +119,7 @@ def test_all_processors_get_the_same_instance(table):
 
 def test_tiny_means_keep_their_order_above_a_floor(table):
     runs = table({"a": [1000] * 6 + [1001] * 4, "b": [1000] * 5 + [1001] * 5})
-    result = portfolio(runs, 100, resamples=20)
+    result = portfolio(runs, 100, estimator="plain", resamples=20)
     assert front(result, result["efficient"]) == {(100, 0)}
     assert result["std"][0] == pytest.approx(0.4**50, rel=1e-9, abs=0)
 
@@ -143,6 +144,8 @@ def test_a_shortlist_holds_the_efficient_sets_of_all_mixes(crossing, monkeypatch
     for rung in range(every.sizes["horizon"]):
         fronts = [front(result, result["ladder_efficient"][:, rung]) for result in (some, every)]
         assert fronts[0] == fronts[1]
+    assert some["mean"][:12].values == pytest.approx(every["mean"][:12].values)
+    assert (some["counts"] == 8).sum() == 4
 
 
 def test_past_the_limit_a_labelled_search_finds_the_lowest_mean(crossing, monkeypatch):
@@ -165,11 +168,11 @@ def round_robin(costs, time_slice, counted):
 
 
 @pytest.mark.parametrize("counted", [False, True])
-@pytest.mark.parametrize("processors", [1, 2])
-def test_interleaving_equals_taking_turns(table, counted, processors):
+@pytest.mark.parametrize(("processors", "each"), [(1, 2), (2, 2), (1, 3)])
+def test_interleaving_equals_taking_turns(table, counted, processors, each):
     costs = {"a": [0, 4, 31], "b": [2, 5, 7]}
-    result = portfolio(table(costs, counted=counted), processors, interleave=2, time_slice=2)
-    assert result.sizes["mix"] == 2 * processors + 1
+    result = portfolio(table(costs, counted=counted), processors, interleave=each, time_slice=2)
+    assert result.sizes["mix"] == each * processors + 1
     for (a, b), mean in zip(result["counts"].values, result["mean"].values, strict=True):
         ends = [
             min(round_robin(draw[p::processors], 2, counted) for p in range(processors))
@@ -245,6 +248,8 @@ def test_one_stored_dataset_holds_every_count_of_processors(table, tmp_path):
         ({"restarted": ["fixed:0"]}, "no time"),
         ({"time_slice": 2}, "interleave"),
         ({"resamples": 1}, "resamples"),
+        ({"objective": "deadline"}, "needs a deadline"),
+        ({"estimator": "plane"}, "did you mean 'plain'"),
     ],
 )
 def test_bad_input_is_named(table, options, message):
@@ -266,3 +271,28 @@ def test_interleaving_that_loses_is_not_recommended(table):
         "On 1 processor do not interleave: 1 × a has mean 3 seconds, "
         "and the best interleaved mix, 2 × a, has 6 (6–6)."
     )
+
+
+def test_the_chance_of_being_unsolved_is_the_mean_over_instances(table):
+    result = portfolio(table({"a": [[1, 1], [1, 99], [99, 99]]}, cutoff=10), 2)
+    assert result["unsolved"].item() == pytest.approx((0 + 1 / 4 + 1) / 3)
+
+
+def test_a_quantile_is_the_first_cost_that_reaches_its_level(table):
+    assert portfolio(table({"a": [1, 2, 3, 4]}), 1)["quantiles"].values.tolist() == [
+        [1, 2, 3, 4, 4]
+    ]
+
+
+def test_lower_horizons_start_where_the_quickest_algorithm_gets_going(table):
+    quick = [[5, 50_000], [500, 50_000], [500, 50_000]]
+    result = portfolio(table({"quick": quick, "slow": [[20_000] * 2] * 3}), 1)
+    assert result["horizon"].values.tolist() == [1000, 3000, 10_000, 30_000, 50_000]
+    result = portfolio(table({"quick": [5, 50_000]}), 1)
+    assert result["horizon"].values.tolist() == [10, 100, 1000, 10_000, 50_000]
+
+
+def test_the_search_descends_from_the_best_single_algorithm_to_the_specialists(table, monkeypatch):
+    monkeypatch.setattr(mixes_module, "MAX_MIXES", 1)
+    costs = {f"a{n}": np.where(np.arange(4) == n, 1, 9 + n)[:, None] for n in range(8)}
+    assert portfolio(table(costs), 4)["counts"][0].values.tolist() == [1] * 4 + [0] * 4

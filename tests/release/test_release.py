@@ -3,6 +3,7 @@
 import ast
 import inspect
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -20,9 +21,15 @@ HERE = Path(__file__).parent
 GOLDEN = json.loads((HERE / "golden.json").read_text())
 INTERFACE = json.loads((HERE / "interface.json").read_text())
 
+# Where the release was wrong. Its cutoffs were the recorded times themselves, though a run that is
+# recorded as 7 s, in steps of 0.1, may need more. tests/analysis/test_wrong_advice.py has the rule.
+CORRECTED = re.compile(r"/restarts table\.csv .*/results/\d/(lowest|cutoffs/\d)/cutoff")
+
 
 def assert_holds(found, pinned, where=""):
     """All that was pinned is there. A mapping may have gained keys."""
+    if CORRECTED.fullmatch(where):
+        return
     if isinstance(pinned, dict):
         assert pinned.keys() <= found.keys(), where
         for key, value in pinned.items():

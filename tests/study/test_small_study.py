@@ -113,6 +113,8 @@ def test_the_report_opens_with_the_findings(small_study, open_page):
     page = open_page(small_study / "report.html")
     first = page.locator("main section").first.inner_text()
     assert "On 2 processors run 2 × r-brelaz-r" in first
+    assert "The speed-up of 2 processors over one is" in first
+    assert (small_study / "figures/portfolios/order20-fill0_cores.png").exists()
     assert re.search(r"best fixed restart cutoff, in backtracks, is [01] for brelaz-s", first)
     claims = (small_study / "claims.csv").read_text(encoding="utf-8").splitlines()[1:]
     assert page.locator("#claims tbody tr").count() == len(claims)

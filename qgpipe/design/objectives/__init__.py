@@ -2,8 +2,11 @@
 
 from collections.abc import Callable, Mapping
 
-from qgpipe.design.objectives.mean import lowest_mean
+from qgpipe.design.objectives import deadline, mean
 from qgpipe.design.screening import Objective
 
-# Each takes the horizon and the deadline.
-OBJECTIVES: Mapping[str, Callable[[float, float | None], Objective]] = {"mean": lowest_mean}
+# Each takes the horizon and the deadline, and has the name of its module.
+OBJECTIVES: Mapping[str, Callable[[float, float | None], Objective]] = {
+    "mean": mean.lowest_mean,
+    "deadline": deadline.likeliest_in_time,
+}

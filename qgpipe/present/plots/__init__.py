@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 from matplotlib.figure import Figure
 
+from qgpipe.present.plots.cores_plot import plot_cores
 from qgpipe.present.plots.frontier_plot import plot_frontier
 from qgpipe.present.plots.grid_plots import plot_median_cost, plot_phase_transition
 from qgpipe.present.plots.horizons_plot import plot_horizons
@@ -18,6 +19,7 @@ PLOTS: Mapping[str, Callable[..., Figure]] = {
     "tails": plot_tails,
     "frontier": plot_frontier,
     "horizons": plot_horizons,
+    "cores": plot_cores,
     "restarts": plot_restarts,
     "practice": plot_practice,
     "timing": plot_timing,

@@ -82,7 +82,8 @@ def _draw(panel: SubFigure, mixes: xr.Dataset) -> Callable[[], None]:
     axes.scatter(mean, std, s=10, c=blends if is_coloured else MUTED, linewidths=0, zorder=2)
     marked = blends[labelled] if is_coloured else COLOURS[0]
     axes.scatter(mean[labelled], std[labelled], 48, marked, edgecolors="white", lw=0.5, zorder=3)
-    axes.plot(*points[efficient].T, color=INK, linewidth=1, zorder=2)
+    front = points[efficient][np.argsort(mean[efficient], kind="stable")]
+    axes.plot(*front.T, color=INK, linewidth=1, zorder=2)
     ring: dict[str, Any] = {"marker": "o", "markerfacecolor": "none", "color": INK, "linestyle": ""}
     axes.plot(*points[efficient].T, markersize=9 if efficient.sum() < 25 else 4, zorder=4, **ring)
     _intervals_and_scales(axes, mixes, labelled)
@@ -103,7 +104,7 @@ def _draw(panel: SubFigure, mixes: xr.Dataset) -> Callable[[], None]:
     columns = int(np.clip(7.2 / (0.6 + 0.07 * max(map(len, texts))), 1, 4))
     legend(panel, handles, texts, loc="outside lower center", ncols=columns)
     bold = efficient[labelled].tolist()
-    return partial(label_points, axes, points[labelled], labels, bold, points, points[efficient])
+    return partial(label_points, axes, points[labelled], labels, bold, points, front)
 
 
 def _worth_a_label(mixes: xr.Dataset) -> Array:

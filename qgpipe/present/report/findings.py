@@ -9,10 +9,12 @@ import xarray as xr
 from qgpipe.datasets.lookups import Estimate, mix_label, mixes_of
 from qgpipe.present.caveats import portfolio_warnings, restart_warnings
 from qgpipe.present.sentences import (
+    cores_sentence,
     cost_definition,
     dominance_sentences,
     portfolio_recommendation,
     restart_recommendation,
+    sampling_sentence,
 )
 from qgpipe.present.spelling import exact, number, percent, with_interval
 from qgpipe.present.text_tables import mix_table
@@ -37,6 +39,7 @@ class Topic:
         counts = portfolios["processors"].values.tolist()
         self.findings += [portfolio_recommendation(portfolios, each) for each in counts]
         self.findings[-1] += f" Means are of {cost_definition(portfolios)}."
+        self.findings += filter(None, (cores_sentence(portfolios), sampling_sentence(portfolios)))
         self.warnings += portfolio_warnings(portfolios)
         self.tables = [_efficient_table(mixes_of(portfolios, each)) for each in counts]
         self.frontiers = {
@@ -51,12 +54,10 @@ class Topic:
     def add_restarts(self, restarts: xr.Dataset) -> None:
         finding = restart_recommendation(restarts)
         helped = restarts.isel(algorithm=restarts["recommended"].values != "none")
-        if cutoffs := [
-            f"{number(cutoff)} for {name}"
-            for name, cutoff in zip(
-                helped["algorithm"].values, helped["best_cutoff"].values, strict=True
-            )
-        ]:
+        pairs = zip(helped["algorithm"].values, helped["best_cutoff"].values, strict=True)
+        cutoffs = [f"{number(cutoff)} for {name}" for name, cutoff in pairs]
+        # Over several instances a fixed cutoff is no advice: a new one may need more.
+        if cutoffs and restarts.attrs["instances"] == 1:
             unit = restarts["mean"].attrs["units"]
             finding += f" The best fixed restart cutoff, in {unit}, is {', '.join(cutoffs)}."
         self.findings.append(finding)
@@ -111,7 +112,9 @@ def _efficient_table(mixes: xr.Dataset) -> dict[str, Any]:
     efficient = np.flatnonzero(mixes["efficient"].values)
     caption = f"{plural(mixes['processors'].item(), 'processor')}, {cost_definition(mixes)}"
     if len(efficient) > _MOST_ROWS:
-        caption += f"; the {_MOST_ROWS} lowest means of {len(efficient):,} efficient mixes"
+        caption += f"; the {_MOST_ROWS} best of {len(efficient):,} efficient mixes"
+    if "std_is_firm" in mixes and not mixes["std_is_firm"][efficient[:_MOST_ROWS]].all():
+        caption += "; ? marks an interval that is not to be trusted"
     return {
         "caption": caption + ("" if mixes["exhaustive"] else "; the search was not exhaustive"),
         "table": mix_table(mixes, efficient[:_MOST_ROWS]).joined(),

@@ -25,6 +25,7 @@ _KINDS = {
     "tails": ("distributions", "Tails"),
     "frontier": ("portfolios", "Portfolios"),
     "horizons": ("portfolios", "Efficient set against the horizon"),
+    "cores": ("portfolios", "Speed-up over one processor"),
     "restarts": ("restarts", "Restarts"),
     "practice": ("practice", "Theory against practice"),
     "timing": ("timing", "Backtracks against seconds"),
@@ -88,6 +89,8 @@ def _views(experiment: Experiment) -> Iterator[tuple[str, str, int | None]]:
     for cell in portfolio_cells(experiment):
         for kind in ("frontier", "horizons"):
             yield from ((kind, cell, count) for count in experiment.processors)
+        if max(experiment.processors) > 1:
+            yield "cores", cell, None
     for cell in restart_cells(experiment):
         yield from (("tails", cell, None), ("restarts", cell, None))
     yield from (("practice", cell, None) for cell in practice_cells(experiment))
