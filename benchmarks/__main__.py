@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from benchmarks import calibration, deciding, scaling, speed
+from benchmarks import calibration, deciding, overhead, scaling, speed
 from benchmarks.peers import ROOT, BenchmarkError, Peer
 from benchmarks.report import hardware
 from benchmarks.workloads import WORKLOADS
@@ -16,6 +16,7 @@ TITLES = {
     "speed": "Speed on one core",
     "threads": "Two threads",
     "instances": "Instances decided",
+    "overhead": "Outside solvers",
     "advice": "Calibration of the advice",
     "study": "The default study",
 }
@@ -56,6 +57,7 @@ def _run(options: argparse.Namespace) -> None:
         "instances": lambda: deciding.report(
             options.folder, among(deciding.PEERS), limit, every, output
         ),
+        "overhead": lambda: overhead.report(rounds, 300 if quick else 2000),
         "advice": lambda: calibration.report(options.runs, quick, output),
         "study": scaling.study_report,
     }

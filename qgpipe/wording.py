@@ -7,8 +7,11 @@ def plural(count: int, noun: str) -> str:
     >>> plural(1, "run"), plural(2000, "run")
     ('1 run', '2,000 runs')
     """
-    ending = "" if count == 1 else "es" if noun.endswith("sh") else "s"
-    return f"{int(count):,} {noun}{ending}"
+    return f"{int(count):,} {noun if count == 1 else several(noun)}"
+
+
+def several(noun: str) -> str:
+    return noun + ("es" if noun.endswith("sh") else "s")
 
 
 def printable(text: str) -> str:

@@ -76,6 +76,7 @@ _DESIGN = {
     "overhead": "cost of starting an attempt",
     "resamples": "number of bootstrap resamples",
     "bottleneck": "the algorithm and instance that hold the horizon far below other runs, if any",
+    "conflict": "who answered sat where another answered unsat, if any did",
 }
 
 _MIX = ("mix",)
@@ -99,8 +100,9 @@ _FURTHER = {
     "wanted_instances": Variable(_COUNT, "instances that would give it within 10%; or NaN"),
     "wanted_runs": Variable(_COUNT, "runs on an instance that are worth making; or NaN"),
     "wanted_limit": Variable(_COUNT, "limit that would halve what is unsolved; or NaN", units=COST),
-    **_estimate("core_speedup", ("cores",), "best mean on one processor over that on so many"),
+    **_estimate("core_speedup", ("cores",), "best mean on the fewest cores over that on so many"),
     "enough_cores": Variable((), "fewest processors with 90% of the highest speed-up", "int64"),
+    "threads": Variable(_EACH, "processors that one copy takes", "int16"),
     "jitters": Variable(_EACH, "its times vary, but by jitter alone", "bool"),
 }
 

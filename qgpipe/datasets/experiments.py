@@ -14,6 +14,9 @@ CELLS = Schema(
         **DISTRIBUTIONS.coords,
         "cell": Variable(_CELL, "a cell of the grid, all of the instances, or one of them", "str"),
         **{name: replace(RUNS.coords[name], dims=_CELL) for name in ("order", "fill")},
+        "failure": Variable(
+            ("failure",), "why a run has no answer that counts", "str", optional=True
+        ),
     },
     variables={
         **{
@@ -23,6 +26,9 @@ CELLS = Schema(
         "proven_sat": Variable(_CELL, "share of instances for which some run found a solution"),
         "proven_unsat": Variable(_CELL, "share of instances that some run proved to have none"),
         "open": Variable(_CELL, "share of instances for which no run gave either answer"),
+        "failures": Variable(
+            (*_CELL, "algorithm", "failure"), "runs that failed so", "int64", optional=True
+        ),
     },
     attrs={
         **DISTRIBUTIONS.attrs,

@@ -51,3 +51,10 @@ def busy_counts(mixes: xr.Dataset, mix: int) -> dict[str, int]:
 
 def mix_label(result: xr.Dataset, mix: int) -> str:
     return spell_mix(mix_counts(result, mix))
+
+
+def threads_of(result: xr.Dataset) -> dict[str, int]:
+    """The processors that a copy of each algorithm takes."""
+    names = result["algorithm"].values.tolist()
+    threads = result["threads"].values.tolist() if "threads" in result else [1] * len(names)
+    return dict(zip(names, threads, strict=True))

@@ -1,4 +1,4 @@
-"""How many processors are worth it: the speed-up of each number's best mix over one's."""
+"""How many processors are worth it: the speed-up of each number's best mix over the fewest's."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -17,8 +17,9 @@ NEARLY = 0.9  # of the highest speed-up, which is enough
 def core_counts(
     evaluate: Callable[[int], Evaluation], objective: Objective, advised: Mapping[int, Array]
 ) -> dict[str, Any]:
-    """For the powers of two, and for the numbers that have the powers of an `advised` mix."""
-    doublings = 2 ** np.arange(max(advised).bit_length())
+    """For each doubling of the fewest, and for the numbers that have an `advised` mix's powers."""
+    fewest = int(evaluate(1).lineup.widths.min())
+    doublings = fewest * 2 ** np.arange((max(advised) // fewest).bit_length())
     cores, means = np.union1d(doublings, list(advised)).tolist(), []
     for count in cores:
         evaluation = evaluate(count)
@@ -31,8 +32,7 @@ def core_counts(
         means.append(resampled[resampled[:, 0].argmin()])
     speedups = ratio(means[0], np.array(means))
     is_enough = speedups[:, 0] >= NEARLY * speedups[:, 0].max()
-    return {
-        "cores": cores,
-        **evaluate(1).bootstrap.described("core_speedup", speedups),
-        "enough_cores": cores[is_enough.argmax()],
-    }
+    found = evaluate(1).bootstrap.described("core_speedup", speedups)
+    # More processors can stand idle, so they never lose.
+    found["core_speedup_low"] = found["core_speedup_low"].clip(min=speedups[:, 0].clip(max=1))
+    return {"cores": cores, **found, "enough_cores": cores[is_enough.argmax()]}

@@ -1,7 +1,8 @@
 """The members that a portfolio may use, and what each costs on a processor that it may share."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -17,8 +18,7 @@ class Lineup:
     """The members, the plain algorithms first, and how they use the processors.
 
     A mix's survival is a product of powers of the lineup's curves. With a time slice a member
-    has a curve for each turn in the round, since a later turn finishes later. The idle copies of
-    steady algorithms are the power of a last curve, which never finishes.
+    has a curve for each turn in the round, since a later turn finishes later.
     """
 
     members: Sequence[Member]
@@ -26,12 +26,16 @@ class Lineup:
     interleave: int = 1
     time_slice: float = 0.0
     steady: Collection[str] = ()  # algorithms of which a second copy would only repeat the first
+    threads: Mapping[str, int] = field(default_factory=dict)  # by algorithm, where not 1
 
     def __post_init__(self) -> None:
         if self.time_slice and self.interleave == 1:
             raise InputError("a time slice needs runs to interleave: set interleave to 2 or more")
         if self.attempts.counted and self.time_slice % 1:
             raise InputError(f"a time slice counts whole backtracks, not {self.time_slice}")
+        if self.interleave > 1 and self.widths.max() > 1:
+            wide = self.members[int(self.widths.argmax())].algorithm
+            raise InputError(f"{wide} has several threads, so it cannot be interleaved")
         for member in self.members:
             if member.schedule:
                 self.attempts.check(member.schedule)
@@ -39,6 +43,16 @@ class Lineup:
     @property
     def plain(self) -> int:
         return sum(member.schedule is None for member in self.members)
+
+    @cached_property
+    def widths(self) -> Array:
+        """The processors that a copy of each member takes."""
+        return np.array([self.threads.get(member.algorithm, 1) for member in self.members])
+
+    def copies(self, processors: int) -> tuple[int, int]:
+        """The fewest and the most copies that count in a mix which fills the processors."""
+        room = processors * self.interleave
+        return 1 if self.steady else room // self.widths.max(), room // self.widths.min()
 
     @property
     def is_additive(self) -> bool:
@@ -59,12 +73,10 @@ class Lineup:
 
     def curves(self, members: list[Curve]) -> list[Curve]:
         """The factors of the product, from the curves of the members."""
-        rows = (len(members[0].knots), 1)
-        idle = [Curve(np.zeros(rows), np.ones(rows))] if self.steady else []
         if self.interleave == 1:
-            return members + idle
+            return members
         shared = [curve.moved(ends) for curve in members for ends in self._ends(curve.knots)]
-        return members[: self.plain] + shared + idle
+        return members[: self.plain] + shared
 
     def _ends(self, costs: Array) -> list[Array]:
         """When a run of each cost ends, for each turn that it may have in the round."""
@@ -79,29 +91,29 @@ class Lineup:
     def powers(self, counts: Array, processors: int, first: int = 0) -> Array:
         """The power [mix, curve] of each curve, for runs dealt round from place `first` on."""
         if self.interleave == 1:
-            return self._with_idle(counts.astype(float))
+            return self._without_idle(counts.astype(float))
         if self.time_slice:
             after = first + counts.cumsum(axis=1)[:, :, None]
             before, turns = after - counts[:, :, None], processors * np.arange(self.interleave)
             overlap = np.minimum(after, turns + processors) - np.maximum(before, turns)
             counts = overlap.clip(min=0).reshape(len(counts), -1)
-        return self._with_idle(np.pad(counts.astype(float), ((0, 0), (self.plain, 0))))
+        return self._without_idle(np.pad(counts.astype(float), ((0, 0), (self.plain, 0))))
 
     def single_powers(self, processors: int) -> Array:
-        """The powers of each plain algorithm, run once on every processor."""
-        return self._with_idle(processors * np.eye(self.plain, len(self._owners)))
+        """The powers of each plain algorithm, with as many copies as have processors."""
+        copies = processors // self.widths[: self.plain, None]
+        return self._without_idle(copies * np.eye(self.plain, len(self._owners)))
 
     @property
     def _owners(self) -> list[Member]:
-        """The member behind each curve but the idle one."""
+        """The member behind each curve."""
         if self.interleave == 1:
             return list(self.members)
         turns = range(self.interleave if self.time_slice else 1)
         return [*self.members[: self.plain], *(member for member in self.members for _ in turns)]
 
-    def _with_idle(self, powers: Array) -> Array:
+    def _without_idle(self, powers: Array) -> Array:
         if not self.steady:
             return powers
         is_steady = [member.algorithm in self.steady for member in self._owners]
-        busy = np.where(is_steady, np.minimum(powers, 1), powers)
-        return np.column_stack([busy, (powers - busy).sum(axis=1)])
+        return np.where(is_steady, np.minimum(powers, 1), powers)

@@ -131,10 +131,16 @@ def portfolio(
     members = _members(names, chosen, restarted, advise)
     attempts = Attempts(population.counted, overhead, horizon, population.resolution)
     steady = population.steady if estimator == "auto" else ()
-    lineup = Lineup(members, attempts, interleave, time_slice, steady)
-    # A cap that nobody chose must not hide what restarts cost beyond it.
+    lineup = Lineup(members, attempts, interleave, time_slice, steady, population.threads)
+    if sizes[0] < (fewest := lineup.widths.min()):
+        raise InputError(
+            f"each algorithm has at least {fewest} threads; ask for as many processors"
+        )
+    # A cap that nobody chose must not hide what restarts or crashes cost beyond it.
     is_cap_chosen = is_asked or penalty > 1
-    reruns = not is_cap_chosen and objective == "mean" and len(members) > len(names)
+    has_no_limit = population.known == np.inf and not population.limit
+    may_pass_cap = len(members) > len(names) or (population.has_crashes and has_no_limit)
+    reruns = not is_cap_chosen and objective == "mean" and may_pass_cap
     if not is_cap_chosen:
         horizon *= room_for_restarts(population, members, attempts)
         lineup = replace(lineup, attempts=replace(attempts, longest=horizon))
@@ -164,6 +170,7 @@ def portfolio(
         parameters={**settings, "seed": int(seed)},
         instances=population.instances,
         bottleneck=population.bottleneck(horizon),
+        conflict=population.conflict,
         reruns=int(reruns),
         **settings,
     )
@@ -240,5 +247,6 @@ def _about_members(evaluation: Evaluation) -> dict[str, Any]:
         "rank_correlation": means.corr("spearman", min_periods=3),
         "fewest_runs": [population.run_counts[member.algorithm].runs.min() for member in members],
         "deterministic": evaluation.deterministic,
+        "threads": evaluation.lineup.widths,
         "jitters": [member.algorithm in evaluation.lineup.steady for member in members],
     }

@@ -11,8 +11,9 @@ from qgpipe.design.descent import Descent
 from qgpipe.design.efficient_set import TIE, efficient, tied_ranks
 from qgpipe.design.evaluation import Evaluation
 from qgpipe.design.next_sample import next_sample
+from qgpipe.design.packing import possible
 from qgpipe.design.screening import Capped, Objective
-from qgpipe.design.shortlist import possible, shortlist
+from qgpipe.design.shortlist import shortlist
 from qgpipe.statistics.bootstrap import ratio
 from qgpipe.statistics.cross_validation import held_out
 from qgpipe.statistics.pooling import poolable
@@ -112,7 +113,7 @@ class Ranking:
             "single_mean": singles.mean[single, 0] + origin,
             "single_unsolved": singles.unsolved[single],
             **self._speedup(singles.mean[single]),
-            "possible": min(possible(processors * lineup.interleave, len(lineup.members)), 10**300),
+            "possible": min(possible(processors * lineup.interleave, lineup.widths), 10**300),
             "exhaustive": self.kept.exhaustive,
             "omitted": self.kept.omitted,
             "tied": self._ties(best).sum() > 1,

@@ -117,6 +117,7 @@ def restarts(
         parameters={**settings, "seed": int(seed)},
         instances=population.instances,
         bottleneck=population.bottleneck(horizon),
+        conflict=population.conflict,
         capped=int(capped),
         resolution=step,
         best_algorithm=list(own)[int(np.argmin([_advised_cost(each, capped) for each in found]))],

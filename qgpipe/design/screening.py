@@ -52,15 +52,12 @@ class _Steps(NamedTuple):
     weights: Array  # [sum, step]
 
     def bounds(self, factors: Sequence[Array]) -> tuple[Array, Array]:
-        """The least and the most survival that a mix of these factors can have on each step.
-
-        Every row of a factor shares the same number of copies among the curves that it uses.
-        """
+        """The least and the most survival that a mix of these factors can have on each step."""
         least, most = np.zeros((2, self.logs.shape[1]))
         for powers in factors:
-            logs, copies = self.logs[powers.any(axis=0)], powers[0].sum()
-            least += copies * logs.min(axis=0, initial=0)
-            most += copies * logs.max(axis=0, initial=_NEVER)
+            logs, copies = self.logs[powers.any(axis=0)], powers.sum(axis=1)
+            least += copies.max() * logs.min(axis=0, initial=0)
+            most += copies.min() * logs.max(axis=0, initial=_NEVER)
         least, most = product(np.eye(2), np.stack([least, most]))
         return least, most
 
@@ -98,13 +95,13 @@ class Screen:
     ends: list[_Steps]  # for each cap, the survival there
 
     @classmethod
-    def of(cls, products: Products, copies: int) -> "Screen":
-        """Leaves out the steps that can add nothing to any mix of that many copies."""
+    def of(cls, products: Products, copies: tuple[int, int] = (1, 1)) -> "Screen":
+        """Leaves out the steps that can add nothing to a mix of from so many to so many copies."""
         knots, logs, start = products.knots, products.logs, products.excess
         width = np.diff(start, axis=1, append=start[:, -1:])
         growth_of_square = width * (2 * start + width)
         weights = np.stack([width, growth_of_square]) / len(knots)
-        any_mix = np.full((1, len(logs)), copies / len(logs))
+        any_mix = np.outer(copies, np.full(len(logs), 1 / len(logs)))
         added, smallest_sums = [], np.zeros(2)
         for below, cap in zip([0.0, *products.caps], products.caps, strict=False):
             between = (below <= knots) & (knots < cap)

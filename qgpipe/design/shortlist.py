@@ -1,6 +1,6 @@
 """Which mixes there are, and which of them are worth a closer look."""
 
-from math import comb
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from qgpipe.arrays import Array, evenly
 from qgpipe.design.descent import Descent
 from qgpipe.design.efficient_set import efficient, shortfall, tied_ranks
 from qgpipe.design.lineup import Lineup
+from qgpipe.design.packing import by_load, full_loads, possible, ways
 from qgpipe.design.products import Products
 from qgpipe.design.screening import Capped, Halves, Objective, Screen
 
@@ -32,36 +33,23 @@ class Shortlist(NamedTuple):
     omitted: int  # efficient mixes that were too many to keep
 
 
-def possible(copies: int, members: int) -> int:
-    return comb(copies + members - 1, copies)
-
-
-def compositions(most: int, parts: int) -> Array:
-    """Every way to give `parts` members at most `most` copies in all."""
-    counts = np.zeros((1, 0), np.int16)
-    for _ in range(parts):
-        choices = most - counts.sum(axis=1) + 1
-        copies = np.arange(choices.sum()) - np.repeat(choices.cumsum() - choices, choices)
-        counts = np.column_stack([np.repeat(counts, choices, axis=0), copies.astype(np.int16)])
-    return counts
-
-
 def shortlist(
     products: Products, lineup: Lineup, processors: int, deterministic: Array, objective: Objective
 ) -> Shortlist:
     """The mixes that are efficient at some cap, the best, the pure ones, and some of the rest."""
-    copies = processors * lineup.interleave
-    screen = Screen.of(products, copies)
-    exhaustive = _is_within_limits(copies, len(lineup.members), screen.steps)
+    screen = Screen.of(products, lineup.copies(processors))
+    exhaustive = _is_within_limits(processors * lineup.interleave, lineup.widths, screen.steps)
     if exhaustive:
         counts, blocks = _all_mixes(lineup, processors)
     else:
         counts = Descent(products, lineup, objective).met(processors)
         blocks = [Halves.whole(lineup.powers(counts, processors))]
-    distinct = np.flatnonzero(_is_distinct(counts, deterministic & (not lineup.time_slice)))
+    is_fixed = deterministic & (not lineup.time_slice)
+    alike = (is_fixed & (lineup.widths == width) for width in np.unique(lineup.widths))
+    distinct = np.flatnonzero(np.all([_is_distinct(counts, each) for each in alike], axis=0))
     counts = counts[distinct]
 
-    fronts, worth_keeping = [], [np.flatnonzero(counts.max(axis=1) == copies)]
+    fronts, worth_keeping = [], [np.flatnonzero(np.count_nonzero(counts, axis=1) == 1)]
     for cap, every_mix in zip(products.caps, screen.capped(blocks), strict=True):
         mixes = Capped(*(values[distinct] for values in every_mix))
         fronts.append(np.flatnonzero(efficient(mixes.mean, mixes.std)))
@@ -91,9 +79,9 @@ def _few_of_each_tie(front: Array, mean: Array, counts: Array) -> Array:
     return front[order[place < MAX_TIED]]
 
 
-def _is_within_limits(copies: int, members: int, steps: int) -> bool:
-    mixes = possible(copies, members)
-    halves = sum(possible(copies, half + 1) for half in (members // 2, (members + 1) // 2))
+def _is_within_limits(room: int, widths: Array, steps: int) -> bool:
+    mixes, members = possible(room, widths), len(widths)
+    halves = sum(ways(room, half).sum() for half in np.split(widths, [members // 2]))
     work = (mixes + HALF_COST * halves) * steps
     return members == 1 or (
         mixes <= MAX_MIXES and mixes * members <= MAX_COUNTS and work <= MAX_WORK
@@ -108,20 +96,15 @@ def _is_distinct(counts: Array, deterministic: Array) -> Array:
 
 
 def _all_mixes(lineup: Lineup, processors: int) -> tuple[Array, list[Halves]]:
-    copies, members = processors * lineup.interleave, len(lineup.members)
+    room, members = processors * lineup.interleave, len(lineup.members)
     split = members // 2
-    lefts = np.pad(compositions(copies, split), ((0, 0), (0, members - split)))
-    rights = np.pad(compositions(copies, members - split), ((0, 0), (split, 0)))
-    counts, blocks, right_with = [], [], _by_copies(rights)
-    for taken, left in _by_copies(lefts).items():
-        right = right_with[copies - taken]
-        counts.append((left[:, None] + right).reshape(-1, members))
-        powers = lineup.powers(left, processors), lineup.powers(right, processors, taken)
-        blocks.append(Halves(*powers))
+    lefts, rights = (by_load(room, half) for half in np.split(lineup.widths, [split]))
+    counts, blocks = [], []
+    for taken, load in itertools.product(lefts, full_loads(room, lineup.widths)):
+        if load - taken in rights:
+            left = np.pad(lefts[taken], ((0, 0), (0, members - split)))
+            right = np.pad(rights[load - taken], ((0, 0), (split, 0)))
+            counts.append((left[:, None] + right).reshape(-1, members))
+            powers = lineup.powers(left, processors), lineup.powers(right, processors, taken)
+            blocks.append(Halves(*powers))
     return np.concatenate(counts), blocks
-
-
-def _by_copies(counts: Array) -> dict[int, Array]:
-    counts = counts[np.argsort(counts.sum(axis=1), kind="stable")]
-    totals, firsts = np.unique(counts.sum(axis=1), return_index=True)
-    return dict(zip(totals.tolist(), np.split(counts, firsts[1:]), strict=True))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from qgpipe.datasets.lookups import Estimate, busy_counts, mixes_of
+from qgpipe.datasets.lookups import Estimate, busy_counts, mixes_of, threads_of
 from qgpipe.present.caveats import portfolio_warnings, restart_warnings
 from qgpipe.present.rows import algorithm_rows, mix_rows, policy_rows, rows
 from qgpipe.present.sentences import (
@@ -37,6 +37,7 @@ def portfolio_json(portfolios: xr.Dataset, profiles: xr.Dataset) -> Json:
             "cores_advice": cores_sentence(portfolios),
             "sampling_advice": sampling_sentence(portfolios),
             "algorithms": algorithm_rows(profiles),
+            "threads": threads_of(portfolios),
             "correlation": portfolios["correlation"].to_pandas().to_dict(),
             "rank_correlation": portfolios["rank_correlation"].to_pandas().to_dict(),
             "warnings": portfolio_warnings(portfolios),
@@ -77,7 +78,8 @@ def _settings(result: xr.Dataset, *names: str) -> Json:
     whole = {
         name: int(value) for name, value in attrs.items() if value is not None and value % 1 == 0
     }
-    return {**attrs, **whole, "unit": result["mean"].attrs["units"]}
+    conflict = result.attrs.get("conflict") or None
+    return {**attrs, **whole, "unit": result["mean"].attrs["units"], "conflict": conflict}
 
 
 def _result(portfolios: xr.Dataset, processors: int) -> Json:

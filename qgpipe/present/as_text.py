@@ -5,7 +5,7 @@ import xarray as xr
 from rich.cells import cell_len
 
 from qgpipe.arrays import evenly
-from qgpipe.datasets.lookups import mixes_of
+from qgpipe.datasets.lookups import mixes_of, threads_of
 from qgpipe.present.caveats import portfolio_warnings, restart_warnings
 from qgpipe.present.sentences import (
     cores_sentence,
@@ -29,9 +29,11 @@ def portfolio_text(portfolios: xr.Dataset, profiles: xr.Dataset) -> str:
     key += "'efficient' is the share of resamples in which it is one."
     key += " ? marks an interval that is not to be trusted."
     if attrs["reruns"]:
-        intro += " The order is by mean / P(X ≤ H), so that the cap does not flatter restarts."
+        intro += " The order is by mean / P(X ≤ H), so that the cap flatters no mix."
     elif attrs["objective"] != "mean":
         intro += f" The order is by the objective, {attrs['objective']}."
+    wide = (f"{name} takes {n} processors" for name, n in threads_of(portfolios).items() if n > 1)
+    intro += "".join(f" A copy of {each}." for each in wide)
     questions = {"Processors": cores_sentence, "What to sample": sampling_sentence}
     answers = {topic: answer(portfolios) for topic, answer in questions.items()}
     return _paragraphs(

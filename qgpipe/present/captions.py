@@ -31,9 +31,9 @@ CAPTIONS = {
         "weight to rarer and longer runs, so choose the one at which you would really give up."
     ),
     "cores": (
-        "How many times lower the mean of the best mix is than on one processor. Where the curve "
-        "levels off, more processors are wasted; above the dotted line, each one more than pays "
-        "for itself, as with heavy tails."
+        "How many times lower the mean of the best mix is than on the fewest processors. Where the "
+        "curve levels off, more are wasted; above the dotted line, each one more than pays for "
+        "itself, as with heavy tails."
     ),
     "restarts": (
         "The expected total cost when a run is restarted at a fixed cutoff, with confidence bands. "

@@ -6,7 +6,7 @@ from itertools import permutations
 import xarray as xr
 
 from qgpipe.datasets.analyses import Dominance
-from qgpipe.datasets.lookups import Estimate, busy_counts, mix_label, mixes_of
+from qgpipe.datasets.lookups import Estimate, busy_counts, mix_label, mixes_of, threads_of
 from qgpipe.plans.members import spell_mix
 from qgpipe.present.spelling import exact, number, percent, with_interval
 from qgpipe.wording import plural
@@ -31,13 +31,26 @@ def cost_definition(portfolios: xr.Dataset) -> str:
 
 def portfolio_recommendation(portfolios: xr.Dataset, processors: int) -> str:
     """What to run on that many processors, and what it gains."""
-    mixes = mixes_of(portfolios, processors)
+    return _mix_advice(mixes_of(portfolios, processors), processors) + _conflict(portfolios)
+
+
+def _conflict(result: xr.Dataset) -> str:
+    if not result.attrs.get("conflict"):
+        return ""
+    return (
+        f" Do not rely on this yet: {result.attrs['conflict']}, and wrong answers tend to be "
+        "quick. Leave the wrong one out of --algorithms, or in a config out of `strategies`."
+    )
+
+
+def _mix_advice(mixes: xr.Dataset, processors: int) -> str:
     best, attrs = mixes.isel(mix=0), mixes.attrs
     where = f"On {plural(processors, 'processor')}"
     if best["unsolved"] == 1:
         why = " The overhead alone is longer." if attrs["overhead"] > attrs["horizon"] else ""
         return f"{where} no mix finishes within the horizon, so none can be recommended.{why}"
-    unit, single = mixes["mean"].attrs["units"], f"{processors} × {mixes['single'].item()}"
+    unit, threads, name = mixes["mean"].attrs["units"], threads_of(mixes), mixes["single"].item()
+    single = f"{processors // threads[name]} × {name}"
     label, mean = mix_label(mixes, int(best["mix"])), with_interval(Estimate.of(best, "mean"))
     is_shared = attrs["interleave"] > 1
     if (objective := attrs.get("objective", "mean")) != "mean":
@@ -51,7 +64,7 @@ def portfolio_recommendation(portfolios: xr.Dataset, processors: int) -> str:
     if is_shared:
         what = f"{label}, {attrs['interleave']} to a processor"
     else:
-        idle = processors - sum(busy.values())
+        idle = processors - sum(copies * threads[each] for each, copies in busy.items())
         what = spell_mix(busy) + (f", and leave {idle:,} idle" if idle else "")
     is_single = label == single and not is_shared
     parts = [
@@ -114,9 +127,10 @@ def cores_sentence(portfolios: xr.Dataset) -> str:
         return ""
     cores, speedups = portfolios["cores"].values, portfolios["core_speedup"].values
     most = with_interval(Estimate.of(portfolios.isel(cores=-1), "core_speedup"))
-    text = f"The speed-up of {plural(cores[-1], 'processor')} over one is {most}"
-    if (enough := int(portfolios["enough_cores"])) == 1:
-        return f"{text}, so one is enough."
+    fewest, verb = ("one", "is") if cores[0] == 1 else (cores[0], "are")
+    text = f"The speed-up of {plural(cores[-1], 'processor')} over {fewest} is {most}"
+    if (enough := int(portfolios["enough_cores"])) == cores[0]:
+        return f"{text}, so {fewest} {verb} enough."
     if enough < cores[-1]:
         return f"{text}; {enough:,} give {number(speedups[cores == enough][0])}, and are enough."
     before = f", and that of {cores[-2]:,} is {number(speedups[-2])}" if len(cores) > 2 else ""
@@ -150,6 +164,10 @@ def sampling_sentence(portfolios: xr.Dataset) -> str:
 
 def restart_recommendation(restarts: xr.Dataset) -> str:
     """Which algorithm to run, with which restarts, and what they gain."""
+    return _restart_advice(restarts) + _conflict(restarts)
+
+
+def _restart_advice(restarts: xr.Dataset) -> str:
     name, unit = restarts.attrs["best_algorithm"], restarts["mean"].attrs["units"]
     best = restarts.sel(algorithm=name, policy=restarts["recommended"].sel(algorithm=name).item())
     plain = restarts.sel(algorithm=name, policy="none")

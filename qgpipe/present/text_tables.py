@@ -9,8 +9,10 @@ import xarray as xr
 
 from qgpipe.datasets.lookups import Estimate
 from qgpipe.plans.members import spell_mix
-from qgpipe.present.rows import algorithm_rows, mix_rows, policy_rows
+from qgpipe.present.rows import algorithm_rows, mix_rows, policy_rows, rows
 from qgpipe.present.spelling import exact, interval, number, percent, with_interval
+from qgpipe.status import FAILURE_NOUNS, Failure
+from qgpipe.wording import several
 
 
 class TextTable(NamedTuple):
@@ -39,8 +41,18 @@ def algorithm_table(distributions: xr.Dataset) -> TextTable:
         ]
         for name, row in algorithm_rows(distributions).items()
     ]
-    headings = ["algorithm", "finished", "cut off", "crashed", "median", "tail index"]
+    headings = ["algorithm", "finished", "cut off", "failed", "median", "tail index"]
     return TextTable(headings, cells, (0, 4, 5))
+
+
+def failure_table(counted: xr.Dataset) -> TextTable:
+    """Each algorithm's `runs`, and its `failures` of each kind."""
+    nouns = [FAILURE_NOUNS[Failure[kind.upper()]] for kind in counted["failure"].values]
+    cells = [
+        [row["algorithm"], *(f"{count:,}" for count in (row["runs"], *row["failures"]))]
+        for row in rows(counted, "algorithm", "runs", "failures")
+    ]
+    return TextTable(["solver", "runs", *map(several, nouns)], cells, (0,))
 
 
 def mix_table(mixes: xr.Dataset, shown: Sequence[int] | np.ndarray) -> TextTable:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from qgpipe.arrays import Array
-from qgpipe.datasets.runs import algorithm_names, checked_runs
+from qgpipe.datasets.runs import algorithm_names, checked_runs, first_conflict
 from qgpipe.errors import InputError
 from qgpipe.limits import MAX_CUTOFF
 from qgpipe.quantities import check_range, parse_number
@@ -29,6 +29,8 @@ class Population:
     counted: bool  # an attempt cut off at c has used c + 1
     limit: float  # the highest that the runs are known to have had, or 0
     resolution: float  # the coarsest step in which costs were recorded
+    threads: dict[str, int]  # the processors that a run takes, where known
+    conflict: str  # who answers sat where another answers unsat, in words
 
     @classmethod
     def of(cls, runs: xr.Dataset, algorithms: Sequence[str] | None = None) -> "Population":
@@ -55,6 +57,8 @@ class Population:
             bool(runs.attrs.get("counted")),
             float(np.nanmax(runs["limit"].values, initial=0)),
             float(np.nanmax(runs["resolution"].values, initial=0)),
+            runs["threads"].to_series().to_dict() if "threads" in runs.coords else {},
+            first_conflict(runs),
         )
 
     def only(self, *names: str) -> "Population":
@@ -84,11 +88,14 @@ class Population:
         return min(counts.known for counts in self.run_counts.values())
 
     @property
+    def has_crashes(self) -> bool:
+        return any(counts.crashed.any() for counts in self.run_counts.values())
+
+    @property
     def largest(self) -> float:
         """A cost that no run passed; at least their limit if crashes must be charged."""
         largest = max(float(counts.knots.max()) for counts in self.run_counts.values())
-        has_crashes = any(counts.crashed.any() for counts in self.run_counts.values())
-        return max(largest, self.limit if has_crashes else 0)
+        return max(largest, self.limit if self.has_crashes else 0)
 
     @property
     def _least_known(self) -> str:

@@ -138,3 +138,17 @@ def test_a_letter_that_the_font_lacks_gets_one_note(tmp_path):
     (tmp_path / "t.csv").write_text("solver,time\n解,1\n解,2\n", encoding="utf-8")
     done = invoke("portfolio", tmp_path / "t.csv", "--processors", 1, "--plot", tmp_path / "f.png")
     assert done.stderr.count("Glyph") == 1
+
+
+@pytest.mark.parametrize("command", [["portfolio", "--processors", "1,2"], ["restarts"]])
+def test_a_conflict_stands_beside_the_recommendation_with_a_remedy_that_works(tmp_path, command):
+    said = {"liar": "1,unsat", "honest": "9,sat", "slow": "20,sat"}
+    rows = [f"x,{name},{run},{ending}" for name, ending in said.items() for run in range(3)]
+    (path := tmp_path / "t.csv").write_text(
+        "\n".join(["instance,algorithm,run,cost,status", *rows])
+    )
+    conflict = "the answer on 'x' is sat for honest and slow but unsat for liar"
+    last = invoke(*command, path).stdout.splitlines()[-1]
+    assert last.startswith("Recommendation") and conflict in last and "--algorithms" in last
+    assert as_json(*command, path)["conflict"] == conflict
+    assert as_json(*command, path, "--algorithms", "honest,slow")["conflict"] is None

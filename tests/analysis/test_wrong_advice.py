@@ -95,6 +95,11 @@ def test_a_scenario_with_a_memout_and_no_timeout_keeps_its_limit(tmp_path):
     assert result["mean"].values == pytest.approx([3, (19 + 1000) / 20])
 
 
+def test_where_no_limit_is_known_a_solver_that_mostly_crashes_is_not_flattered(table):
+    runs = table({"frail": [1] * 10 + [np.inf] * 90, "sure": [5] * 100})
+    assert "run 1 × frail + 1 × sure" in portfolio_recommendation(portfolio(runs, 2, **QUICK), 2)
+
+
 @pytest.mark.parametrize("shape", [(100, 1), (1, 100)])
 def test_with_a_penalty_the_interval_allows_for_timeouts_that_were_not_seen(table, rng, shape):
     runs = table({"a": rng.uniform(1, 2, shape)}).assign_coords(limit=("algorithm", [1000]))

@@ -41,6 +41,29 @@ def test_a_table_goes_from_runs_to_report_and_its_names_stay_text(snakemake, tmp
     assert page.locator("#claims, img[src=x]").count() == 0
 
 
+def test_the_report_counts_failures_apart_and_sets_a_conflict_beside_the_advice(
+    snakemake, tmp_path, open_page
+):
+    kinds = ["wrong"] * 4 + ["gave-up"] * 3 + ["memout"] * 2 + ["crash"]
+    rows = [f"x,moody,{run},1,crash,0,1,{kind}" for run, kind in enumerate(kinds)]
+    rows += ["x,moody,10,1,unsat,0,1,", "x,wide,0,5,sat,0,2,", "x,left-out,0,2,sat,0,1,"]
+    header = "instance,algorithm,run,cost,status,counted,threads,failure"
+    (tmp_path / "runs.csv").write_text("\n".join([header, *rows]))
+    chosen = {"runs_file": "runs.csv", "strategies": ["moody", "wide"], "processors": 3}
+    write_config(tmp_path, {"name": "mine", **chosen})
+    snakemake(tmp_path)
+
+    page = open_page(tmp_path / "results/report.html")
+    assert [row.split("\t") for row in page.locator("#warnings tr").all_inner_texts()] == [
+        ["solver", "runs", "wrong answers", "doubted answers", "give-ups", "memouts", "crashes"],
+        ["moody", "11", "4", "0", "3", "2", "1"],
+        ["wide", "1", "0", "0", "0", "0", "0"],
+    ]
+    advice = page.locator("#findings li").first.inner_text()
+    assert "On 3 processors run 1 × moody + 1 × wide" in advice
+    assert "the answer on 'x' is sat for wide but unsat for moody" in advice
+
+
 def test_files_of_any_order_are_sampled_as_the_library_does(snakemake, tmp_path):
     squares = [qgpipe.generate(12, 0.4), qgpipe.generate(9, 0.3)]
     for square, name in zip(squares, ["a b.pls", "c.dzn"], strict=True):

@@ -20,6 +20,7 @@ from qgpipe.present.plots.style import (
 )
 from qgpipe.present.sentences import cost_definition
 from qgpipe.present.spelling import percent
+from qgpipe.wording import plural
 
 
 def plot_cores(portfolios: xr.Dataset, *, title: str = "") -> Figure:
@@ -50,7 +51,7 @@ def plot_cores(portfolios: xr.Dataset, *, title: str = "") -> Figure:
     tidy(axes)
     band = axes.fill_between(cores, low, high, color=COLOURS[0], alpha=0.2, linewidth=0)
     (line,) = axes.plot(cores, speedup, "o-", color=COLOURS[0], markersize=5)
-    (linear,) = axes.plot(cores, cores, ":", color=MUTED)
+    (linear,) = axes.plot(cores, cores / cores[0], ":", color=MUTED)
     ring: dict[str, Any] = {
         "marker": "o",
         "markersize": 11,
@@ -58,7 +59,8 @@ def plot_cores(portfolios: xr.Dataset, *, title: str = "") -> Figure:
         "linestyle": "",
     }
     (marked,) = axes.plot(enough, speedup.sel(cores=enough), color=INK, **ring)
-    axes.set(xscale="log", yscale="log", xlabel="processors", ylabel="speed-up over one processor")
+    over = f"speed-up over {plural(cores[0], 'processor')}"
+    axes.set(xscale="log", yscale="log", xlabel="processors", ylabel=over)
     axes.set_ylim(float(low.min()) / 1.15, max(float(high.max()), float(speedup.max()), 2) * 1.3)
     axes.set_xticks(cores, [f"{count:,}" for count in cores], fontsize=8)
     axes.xaxis.set_minor_locator(NullLocator())

@@ -17,7 +17,7 @@ from qgpipe.present.sentences import (
     sampling_sentence,
 )
 from qgpipe.present.spelling import exact, number, percent, with_interval
-from qgpipe.present.text_tables import mix_table
+from qgpipe.present.text_tables import failure_table, mix_table
 from qgpipe.wording import plural
 
 _MOST_ROWS = 25
@@ -34,6 +34,7 @@ class Topic:
     warnings: list[str] = field(default_factory=list)
     tables: list[dict[str, Any]] = field(default_factory=list)
     frontiers: dict[str, Any] | None = None
+    failures: list[list[str]] | None = None
 
     def add_portfolios(self, portfolios: xr.Dataset) -> None:
         counts = portfolios["processors"].values.tolist()
@@ -88,6 +89,10 @@ class Topic:
             f"The median cost of {hardest['algorithm'].item()} is highest at order "
             f"{hardest['order'].item()} and fill {hardest['fill'].item():g}: {_median(hardest)}."
         )
+
+    def add_failures(self, cells: xr.Dataset) -> None:
+        if "failures" in cells and cells["failures"].any():
+            self.failures = failure_table(cells[["runs", "failures"]].sum("cell")).joined()
 
     def add_censoring(self, cells: xr.Dataset) -> None:
         self.warnings += cells.attrs["warnings"].splitlines()

@@ -1,6 +1,7 @@
 """Stage 3: an experiment's runs, cell by cell."""
 
 import json
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from qgpipe.datasets.cell_names import WHOLE
 from qgpipe.datasets.experiments import CELLS
 from qgpipe.datasets.runs import proofs
 from qgpipe.statistics.distributions import cost_grid, distributions
+from qgpipe.status import FAILURE_NOUNS
 from qgpipe.study.jobs.gathering import solver_warnings
 from qgpipe.tables.reading import describe_runs
 
@@ -56,6 +58,7 @@ def _aggregate(runs: xr.Dataset, members: Members) -> xr.Dataset:
                 name: [each[group].mean() for group in members.values()]
                 for name, each in answers.items()
             },
+            **_failures(runs, members),
         },
         unit=runs["cost"].attrs["units"],
         parameters=json.loads(runs.attrs["parameters"]),
@@ -64,3 +67,13 @@ def _aggregate(runs: xr.Dataset, members: Members) -> xr.Dataset:
         description=describe_runs(runs),
         warnings="\n".join(solver_warnings(runs)),
     )
+
+
+def _failures(runs: xr.Dataset, members: Members) -> dict[str, Any]:
+    if "failure" not in runs:
+        return {}
+    counts = np.stack([(runs["failure"].values == kind).sum(axis=2) for kind in FAILURE_NOUNS], 2)
+    return {
+        "failure": list(map(str, FAILURE_NOUNS)),
+        "failures": [counts[group].sum(axis=0) for group in members.values()],
+    }

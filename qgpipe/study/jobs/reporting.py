@@ -51,6 +51,7 @@ def _topics(
 ) -> Iterator[Topic]:
     whole = Topic(experiment.name)
     whole.add_censoring(distributions)
+    whole.add_failures(distributions)
     # The claims table speaks for an experiment that stands for the paper.
     is_own = not experiment.paper_figures
     if is_own and len(cells(experiment)) > 1:

@@ -25,7 +25,7 @@ _KINDS = {
     "tails": ("distributions", "Tails"),
     "frontier": ("portfolios", "Portfolios"),
     "horizons": ("portfolios", "Efficient set against the horizon"),
-    "cores": ("portfolios", "Speed-up over one processor"),
+    "cores": ("portfolios", "Speed-up by processors"),
     "restarts": ("restarts", "Restarts"),
     "practice": ("practice", "Theory against practice"),
     "timing": ("timing", "Backtracks against seconds"),
