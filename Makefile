@@ -4,15 +4,15 @@ BIN := .venv/bin
 READY := .venv/ready
 SMK := Snakefile workflow/rules
 
-.PHONY: run test test-reruns test-faults test-cluster test-wheel lint format bench lock
+.PHONY: run test test-examples test-reruns test-faults test-cluster test-wheel lint format bench lock
 
 run: $(READY)
 	$(BIN)/snakemake --cores $(CORES)
 
 test: $(READY)
-	$(BIN)/pytest -n auto --dist loadgroup -m "not (reruns or faults or cluster or wheel)"
+	$(BIN)/pytest -n auto --dist loadgroup -m "not (examples or reruns or faults or cluster or wheel)"
 
-test-reruns test-faults: test-%: $(READY)
+test-examples test-reruns test-faults: test-%: $(READY)
 	$(BIN)/pytest -n auto --dist loadgroup -m $*
 
 test-cluster test-wheel: test-%: $(READY)

@@ -30,6 +30,7 @@ def name(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, *RUNNERS)], ids=name)
+@pytest.mark.examples
 def test_quick_examples_run(page, tmp_path):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     for language, code in blocks(page, *RUNNERS):

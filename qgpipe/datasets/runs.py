@@ -99,7 +99,7 @@ def _defaults(values: Mapping[str, Any]) -> dict[str, Any]:
 def recorded_step(costs: NDArray[Any]) -> float:
     """The largest of 1, 0.1, 0.01, ... that divides every cost; 0 if none does.
 
-    >>> recorded_step(np.array([3.0, 20.0])), _recorded_step(np.array([3.0, 0.07]))
+    >>> recorded_step(np.array([3.0, 20.0])), recorded_step(np.array([3.0, 0.07]))
     (1.0, 0.01)
     """
     for decimals in range(_MOST_DECIMALS + 1):

@@ -11,6 +11,7 @@ import yaml
 import qgpipe
 from qgpipe.status import Status
 
+pytestmark = pytest.mark.examples
 EXAMPLES = Path(__file__).parents[2] / "examples"
 HOSTILE = "</script><img src=x onerror=alert(1)> $x_1$"
 needs_solvers = pytest.mark.skipif(
@@ -101,6 +102,7 @@ def test_the_sat_example_goes_from_real_solvers_to_a_recommendation(snakemake, t
     config = yaml.safe_load((EXAMPLES / "sat-solvers/config.yaml").read_text())
     config["experiments"][0] |= {"orders": [15], "instances": 2, "runs": 6, "processors": [2]}
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
+    shutil.copy(EXAMPLES / "sat-solvers/check.py", tmp_path)
     snakemake(tmp_path, "portfolio")
 
     (runs,) = map(xr.load_dataset, (tmp_path / "results/runs").glob("*.nc"))

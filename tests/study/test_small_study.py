@@ -99,7 +99,8 @@ def test_every_dataset_describes_itself(small_study):
         assert dataset.attrs["parameters"] != "{}"
         for variable in dataset.variables.values():
             assert {"long_name", "units"} <= variable.attrs.keys()
-    assert len(kinds) == 8
+    analyses = {"cells", "portfolios", "restarts", "practice", "timing"}
+    assert kinds == {"instances", "runs", *analyses}
 
 
 def test_snakemakes_own_report_has_captions_and_categories(snakemake, small_study, tmp_path):
