@@ -16,7 +16,7 @@ from tests.workflow.studies import EXPERIMENT, Study, append, copy_sources, coun
 pytestmark = [pytest.mark.reruns, pytest.mark.xdist_group("reruns")]
 
 BASE = EXPERIMENT | {"processors": [2]}
-FIGURES = {"draw_figure": 5, "write_report": 1}
+FIGURES = {"draw_figure": 6, "write_report": 1}
 ANALYSES = {"aggregate_cells": 1, "design_portfolios": 1, "design_restarts": 1}
 AFTER_SAMPLING = {"gather_runs": 1, **ANALYSES, **FIGURES}
 EVERYTHING = {"make_instances": 1, "sample_chunk": 1, **AFTER_SAMPLING}
@@ -54,7 +54,7 @@ def test_nothing_runs_after_a_comment_a_touch_and_a_move_of_both_folders(study, 
         ("workflow/scripts/figure.py", FIGURES),
         (
             "qgpipe/design/portfolios.py",
-            {"design_portfolios": 1, "draw_figure": 2, "write_report": 1},
+            {"design_portfolios": 1, "draw_figure": 3, "write_report": 1},
         ),
     ],
 )
@@ -66,11 +66,11 @@ def test_an_edit_of_the_code_redoes_what_used_it(study, own_sources, source, exp
 @pytest.mark.parametrize(
     ("change", "expected"),
     [
-        # Two figures for each count; those of the distributions and restarts stay.
-        ({"processors": [2, 3]}, {"design_portfolios": 1, "draw_figure": 4, "write_report": 1}),
+        # Two figures for each count, and one of cores; those of the distributions and restarts stay.
+        ({"processors": [2, 3]}, {"design_portfolios": 1, "draw_figure": 5, "write_report": 1}),
         (
             {"horizon": 50},
-            {"design_portfolios": 1, "design_restarts": 1, "draw_figure": 3, "write_report": 1},
+            {"design_portfolios": 1, "design_restarts": 1, "draw_figure": 4, "write_report": 1},
         ),
         ({"cutoff": 50}, AFTER_SAMPLING),
         ({"chunk_size": 7}, {"write_report": 1}),  # which shows the config
@@ -218,7 +218,7 @@ def test_a_dry_run_names_the_setting_that_changed(study):
         ("-R figures", FIGURES),
         ("-nR figures", FIGURES),
         ("--forcerun=figures", FIGURES),
-        ("figures --force", {"draw_figure": 5}),
+        ("figures --force", {"draw_figure": 6}),
         ("-R aggregate --omit-from portfolio", {"aggregate_cells": 1, "draw_figure": 2}),
         ("--forceall --until sample", {"make_instances": 1, "sample_chunk": 1, "gather_runs": 1}),
     ],
