@@ -15,12 +15,18 @@ NEARLY = 0.9  # of the highest speed-up, which is enough
 
 
 def core_counts(
-    evaluate: Callable[[int], Evaluation], objective: Objective, advised: Mapping[int, Array]
+    evaluate: Callable[[int], Evaluation],
+    objective: Objective,
+    advised: Mapping[int, Array],
+    busy: int,
 ) -> dict[str, Any]:
-    """For each doubling of the fewest, and for the numbers that have an `advised` mix's powers."""
+    """For each doubling of the fewest, and for the numbers that have an `advised` mix's powers.
+
+    Also for as many as the largest of those mixes keeps `busy`, so that no idle one is "worth it".
+    """
     fewest = int(evaluate(1).lineup.widths.min())
     doublings = fewest * 2 ** np.arange((max(advised) // fewest).bit_length())
-    cores, means = np.union1d(doublings, list(advised)).tolist(), []
+    cores, means = np.union1d(doublings, [*advised, busy]).tolist(), []
     for count in cores:
         evaluation = evaluate(count)
         lineup, products = evaluation.lineup, evaluation.products

@@ -151,7 +151,7 @@ def portfolio(
     evaluate = _evaluator(observed, sizes[-1], estimator == "auto", deadline)
     rankings = [Ranking(evaluate(size), size, goal, deadline) for size in sizes]
     advised = {ranking.processors: ranking.powers[ranking.order[0]] for ranking in rankings}
-    by_cores = core_counts(evaluate, goal, advised)
+    by_cores = core_counts(evaluate, goal, advised, rankings[-1].busy)
     settings: dict[str, Any] = {
         "objective": objective,
         "estimator": estimator,

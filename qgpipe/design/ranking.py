@@ -53,6 +53,13 @@ class Ranking:
         by_merit += [tied_ranks(self.costs.unsolved), members, restarted_copies]
         return np.lexsort(by_merit[::-1])
 
+    @property
+    def busy(self) -> int:
+        """The processors of the best mix, without those whose copies only repeat another."""
+        counts, lineup = self.kept.counts[self.order[0]], self.evaluation.lineup
+        needed = np.where(self.evaluation.deterministic, counts.clip(max=1), counts)
+        return int(needed @ lineup.widths) if lineup.interleave == 1 else self.processors
+
     @cached_property
     def _means(self) -> dict[str, Array]:
         mean, origin = self.costs.mean, self.evaluation.products.origin

@@ -86,6 +86,11 @@ def test_the_speed_up_over_one_core_has_its_closed_form(table):
     assert cores_sentence(portfolio(table({"a": unit}), 4, **QUICK)).endswith("all are worth it.")
 
 
+def test_a_processor_that_the_advice_leaves_idle_is_not_worth_it(table):
+    costs = {name: np.where(np.arange(3) == n, 1, 10)[:, None] for n, name in enumerate("abc")}
+    assert cores_sentence(portfolio(table(costs), 4, **QUICK)).endswith("3 give 7, and are enough.")
+
+
 def test_where_instances_differ_only_more_of_them_help(table, rng):
     scales = rng.uniform(1, 9, (40, 1))
     result = portfolio(table({"a": scales * rng.uniform(1, 2, (40, 10))}), 1)

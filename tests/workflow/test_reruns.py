@@ -66,7 +66,7 @@ def test_an_edit_of_the_code_redoes_what_used_it(study, own_sources, source, exp
 @pytest.mark.parametrize(
     ("change", "expected"),
     [
-        # Two figures for each count, and one of cores; those of the distributions and restarts stay.
+        # Two figures for each count and one of cores; the other figures stay.
         ({"processors": [2, 3]}, {"design_portfolios": 1, "draw_figure": 5, "write_report": 1}),
         (
             {"horizon": 50},
