@@ -1,0 +1,99 @@
+"""A plan: what each processor runs, turn after turn."""
+
+import heapq
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from qgpipe.plans.members import Member
+
+
+class Turn(NamedTuple):
+    """A stretch of a processor's time, of which starting the run is a part."""
+
+    member: Member  # only a lane's last turn may be restarted on a schedule
+    length: float = math.inf  # in the plan's unit; a lane's last turn has no end
+    resumes: bool = False  # the lane's latest run of that algorithm, in place of a fresh one
+
+
+Lane = tuple[Turn, ...]
+
+
+class Slot(NamedTuple):
+    """A turn as it falls in time. Each algorithm's runs count from 0."""
+
+    start: float
+    processor: int
+    algorithm: str
+    run: int
+    length: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Each lane is the work of one processor, or of as many as its algorithms have threads."""
+
+    lanes: tuple[Lane, ...]
+    unit: str = "seconds"
+    solvers: tuple[Mapping[str, Any], ...] = field(default=(), compare=False)  # as in a config
+
+    @classmethod
+    def of_mix(cls, copies: Mapping[Member, int], unit: str = "seconds") -> "Plan":
+        return cls(tuple((Turn(each),) for each, n in copies.items() for _ in range(n)), unit)
+
+    @property
+    def algorithms(self) -> list[str]:
+        return list(dict.fromkeys(turn.member.algorithm for lane in self.lanes for turn in lane))
+
+    def slots(self, horizon: float, start_cost: float = 0) -> Iterator[Slot]:
+        """All turns up to the horizon, by start. An attempt takes its cutoff + `start_cost`."""
+        runs: dict[str, Iterator[int]] = defaultdict(itertools.count)
+        latest: dict[tuple[int, str], int] = {}
+        lanes = (_timed(lane, place, horizon, start_cost) for place, lane in enumerate(self.lanes))
+        for start, place, (member, length, resumes) in heapq.merge(*lanes, key=lambda t: t[:2]):
+            name = member.algorithm
+            if not resumes:
+                latest[place, name] = next(runs[name])
+            yield Slot(start, place, name, latest[place, name], length)
+
+
+def is_resumed(lane: Lane, index: int) -> bool:
+    """Whether the run of this turn goes on later, and so is suspended and not ended."""
+    name = lane[index].member.algorithm
+    later = (turn.resumes for turn in lane[index + 1 :] if turn.member.algorithm == name)
+    return next(later, False)
+
+
+def most_suspended(lane: Lane) -> int:
+    """The most runs that wait at one time."""
+    waiting: set[str] = set()
+    most = 0
+    for index, turn in enumerate(lane):
+        waiting.discard(turn.member.algorithm)
+        most = max(most, len(waiting))
+        if is_resumed(lane, index):
+            waiting.add(turn.member.algorithm)
+    return most
+
+
+def attempts_of(lane: Lane, start_cost: float = 0) -> Iterator[Turn]:
+    """The turns, with the restarts of the last as turns of their own."""
+    for turn in lane:
+        if schedule := turn.member.schedule:
+            plain = Member(turn.member.algorithm)
+            yield from (Turn(plain, cutoff + start_cost) for cutoff in schedule.cutoffs())
+        else:
+            yield turn
+
+
+def _timed(
+    lane: Lane, place: int, horizon: float, start_cost: float
+) -> Iterator[tuple[float, int, Turn]]:
+    start = 0.0
+    for turn in attempts_of(lane, start_cost):
+        yield start, place, turn._replace(length=min(turn.length, horizon - start))
+        if (start := start + turn.length) >= horizon:
+            return
