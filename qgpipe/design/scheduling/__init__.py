@@ -1,0 +1,1 @@
+"""Choosing a plan: a single solver, a mix, restarts, or unequal turns."""

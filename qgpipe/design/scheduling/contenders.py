@@ -1,0 +1,100 @@
+"""The best plan of each kind for some evidence."""
+
+import numpy as np
+
+from qgpipe.design.descent import Descent
+from qgpipe.design.products import Products
+from qgpipe.design.scheduling.evidence import Evidence, Goal
+from qgpipe.design.scheduling.plan_costs import plan_sums
+from qgpipe.design.scheduling.turn_search import with_turns
+from qgpipe.design.screening import Capped
+from qgpipe.plans.members import Member
+from qgpipe.plans.plan import Plan
+from qgpipe.plans.schedules import Schedule
+from qgpipe.statistics.survival import Curve
+
+KINDS = ("single", "mix", "restarts", "turns")  # the simplest first
+# Cutoffs always grow, since a plan is for new instances. Those of a lone one hardly need to.
+_GROWTHS, _GROWTHS_IF_LONE = (1.1, 1.5), (1.01, 1.1)
+_TELLING = 0.002, 0.8  # the shares of the runs that a first cutoff may let finish
+_COMMON_KNOTS = 200
+
+
+def contenders(evidence: Evidence, goal: Goal, seed: int) -> list[Plan]:
+    """One for each of KINDS; a kind that gains nothing repeats the one before."""
+    singles = single_plans(evidence, goal.processors)
+    single = min(singles, key=lambda plan: _score(plan, evidence, goal))
+    plain = [plan.lanes[0][0].member for plan in singles]
+    mix = _best_mix(plain, evidence, goal) if goal.processors > 1 else single
+    restarted = [each for member in plain if (each := _restarted(member, evidence, goal))]
+    with_restarts = _best_mix(plain + restarted, evidence, goal) if restarted else mix
+    turns = with_turns(with_restarts, evidence, plain + restarted, goal, seed)
+    return [single, mix, with_restarts, turns]
+
+
+def single_plans(evidence: Evidence, processors: int) -> list[Plan]:
+    """Each algorithm that fits, with as many copies as have processors."""
+    copies = {name: processors // evidence.width(name) for name in evidence.curves}
+    return [_mix({Member(name): count}, evidence) for name, count in copies.items() if count]
+
+
+def _mix(copies: dict[Member, int], evidence: Evidence) -> Plan:
+    is_fixed = evidence.deterministic
+    return Plan.of_mix({m: min(n, 1) if m.algorithm in is_fixed else n for m, n in copies.items()})
+
+
+def _score(plan: Plan, evidence: Evidence, goal: Goal) -> float:
+    sums = plan_sums(plan, evidence, goal.objective.cap, goal.penalty)
+    return float(goal.objective.score(sums.averaged(), 0))
+
+
+def _best_mix(members: list[Member], evidence: Evidence, goal: Goal) -> Plan:
+    curves, cap = list(map(evidence.curve, members)), goal.objective.cap
+    if sum(curve.knots.shape[1] for curve in curves) > _COMMON_KNOTS:
+        curves = _on_few_knots(curves, cap)
+    products = Products.of(curves, np.array([cap]), goal.penalty)
+    counts = Descent(products, evidence.lineup(members), goal.objective).best(goal.processors)
+    return _mix(dict(zip(members, counts.astype(int).tolist(), strict=True)), evidence)
+
+
+def _on_few_knots(curves: list[Curve], cap: float) -> list[Curve]:
+    """Each step has the mean survival of what it replaces, so no member's mean changes."""
+    positive = min(curve.knots[curve.knots > 0].min(initial=cap) for curve in curves)
+    edges = np.append(0, np.geomspace(max(positive, cap * 1e-9), cap, _COMMON_KNOTS // 2))
+    edges = np.unique(edges)
+    knots = np.tile(edges, (len(curves[0].knots), 1))
+    means = (np.diff(curve.capped_mean(edges)) / np.diff(edges) for curve in curves)
+    return [
+        Curve(knots, np.hstack([mean.clip(0, 1), curve.at([cap])]))
+        for mean, curve in zip(means, curves, strict=True)
+    ]
+
+
+def _restarted(member: Member, evidence: Evidence, goal: Goal) -> Member | None:
+    """The algorithm on its best schedule, if that beats one long run."""
+    if member.algorithm in evidence.deterministic:
+        return None
+    curve, cap = evidence.curves[member.algorithm], goal.objective.cap
+
+    def score(schedule: Schedule) -> float:
+        mean, unsolved = map(np.mean, evidence.attempts.total(curve, schedule, cap))
+        charged = mean + (goal.penalty - 1) * cap * unsolved
+        return float(goal.objective.score(Capped(charged, 0 * mean, unsolved), 0))
+
+    growths = _GROWTHS if evidence.instances > 1 else _GROWTHS_IF_LONE
+    firsts = _first_cutoffs(curve, evidence, cap)
+    schedules = [Schedule("geometric", first, growth) for first in firsts for growth in growths]
+    best = min(schedules, key=score, default=None)
+    if best is None or score(best) >= _score(Plan.of_mix({member: 1}), evidence, goal):
+        return None
+    return Member(member.algorithm, best)
+
+
+def _first_cutoffs(curve: Curve, evidence: Evidence, cap: float) -> list[float]:
+    """Round numbers, from where runs begin to finish up to the first by which most have."""
+    top = int(np.log10(cap or 1))
+    cutoffs = np.array([float(f"{d}e{p}") for p in range(top - 6, top + 1) for d in (1, 2, 5)])
+    cutoffs = cutoffs[(cutoffs >= evidence.doubt) & (cutoffs < cap)]
+    finished = 1 - evidence.attempts.failure(curve, cutoffs).mean(axis=0)
+    least, most = np.multiply(_TELLING, 1 - curve.at([cap]).mean())
+    return cutoffs[(finished > least) & (np.append(0, finished)[:-1] < most)].tolist()

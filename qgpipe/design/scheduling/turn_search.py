@@ -1,0 +1,132 @@
+"""A local search for unequal turns, one lane at a time."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from random import Random
+
+import numpy as np
+
+from qgpipe.design.scheduling.evidence import Evidence, Goal
+from qgpipe.design.scheduling.turn_costs import TurnCosts
+from qgpipe.plans.members import Member
+from qgpipe.plans.plan import Lane, Plan, Turn, most_suspended
+
+TURN_PRICE = 0.002  # the share of the score that each further turn must gain
+MOST_TURNS = 12  # in a lane
+MOST_LANES = 16  # that are changed; of more, some change adds next to nothing
+_TRIES, _PASSES = 8000, 4
+
+
+def with_turns(
+    start: Plan, evidence: Evidence, members: Sequence[Member], goal: Goal, seed: int
+) -> Plan:
+    """The plan, with turns wherever they pay. Lanes of several threads stay as they are."""
+    narrow = [member for member in members if evidence.width(member.algorithm) == 1]
+    wide = [lane for lane in start.lanes if lane[0].member not in narrow]
+    if not narrow or goal.objective.cap == 0:
+        return start
+    lanes = [lane for lane in start.lanes if lane not in wide]
+    room = goal.processors - sum(evidence.width(lane[0].member.algorithm) for lane in wide)
+    lanes += [()] * (room - len(lanes))
+    kept, lanes = wide + lanes[:-MOST_LANES], lanes[-MOST_LANES:]
+
+    costs = TurnCosts(evidence, members, goal)
+    search = _TurnSearch(costs, narrow, goal.objective.cap, Random(seed))
+    of_kept = costs.survival(())
+    for lane, copies in Counter(kept).items():
+        of_kept *= costs.survival(lane) ** copies
+    for _ in range(_PASSES):
+        for place, lane in enumerate(lanes):
+            rest = lanes[:place] + lanes[place + 1 :]
+            others = math.prod(map(costs.survival, rest), start=of_kept)
+            used = {turn.member.algorithm for each in kept + rest for turn in each}
+            may_wait = goal.suspended - sum(map(most_suspended, rest))
+            tries = _TRIES // _PASSES // math.isqrt(len(lanes))
+            lanes[place] = search.improved(lane, others, used, may_wait, tries)
+    return replace(start, lanes=tuple(filter(None, kept + lanes)))
+
+
+class _TurnSearch:
+    """A move changes a list of turns whose lengths add up to the cap."""
+
+    def __init__(
+        self, costs: TurnCosts, members: Sequence[Member], cap: float, random: Random
+    ) -> None:
+        self.costs, self.members, self.cap, self.random = costs, members, cap, random
+        self.deterministic = costs.evidence.deterministic
+
+    def improved(
+        self, lane: Lane, others: np.ndarray, used: set[str], may_wait: int, tries: int
+    ) -> Lane:
+        """`used` are the algorithms of the other lanes, and `others` is their survival."""
+        others = np.where(others > 1e-12, others, 0)
+        repeats = used.intersection(self.deterministic)
+        free = [member for member in self.members if member.algorithm not in repeats]
+
+        def priced(lane: Lane) -> float:
+            return self.costs.score(lane, others) * (1 + TURN_PRICE) ** len(lane)
+
+        lowest = priced(lane)
+        for _ in range(tries if free else 0):
+            tried = self._tidied(self._moved(lane, self.random.choice(free)))
+            if tried != lane and _is_allowed(tried, may_wait) and (score := priced(tried)) < lowest:
+                lane, lowest = tried, score
+        return lane
+
+    def _moved(self, lane: Lane, member: Member) -> list[Turn]:
+        if not lane:
+            return [Turn(member, self.cap)]
+        last = lane[-1]._replace(length=self.cap - sum(turn.length for turn in lane[:-1]))
+        turns, random = [*lane[:-1], last], self.random
+        one, other = (random.randrange(len(turns)) for _ in range(2))
+        chosen, kind = turns[one], random.random()
+        if kind < 0.35:  # a new turn, at the expense of another
+            length = self._part_of(chosen.length)
+            turns[one] = chosen._replace(length=chosen.length - length)
+            turns.insert(other, Turn(member, length, random.random() < 0.5))
+        elif kind < 0.5:  # a turn in two parts, the first of them elsewhere
+            length = self._part_of(chosen.length)
+            turns[one] = chosen._replace(length=chosen.length - length, resumes=True)
+            turns.insert(min(one, other), chosen._replace(length=length))
+        elif kind < 0.8:  # time for one turn from another, or all of it
+            length = min(chosen.length, turns[other].length) * random.uniform(0, 0.7)
+            length = chosen.length if kind < 0.56 else length
+            turns[one] = chosen._replace(length=chosen.length - length)
+            turns[other] = turns[other]._replace(length=turns[other].length + length)
+        elif kind < 0.88:
+            turns.insert(other, turns.pop(one))
+        else:
+            turns = [t._replace(member=member) if t.member == chosen.member else t for t in turns]
+        return turns
+
+    def _part_of(self, length: float) -> float:
+        """Half the time a sizeable part, and otherwise one of any scale."""
+        least = min(self.costs.shortest / length, 1) if self.random.random() < 0.5 else 0.02
+        return length * least ** self.random.random()
+
+    def _tidied(self, turns: list[Turn]) -> Lane:
+        """With round lengths, and with no turn that is idle, or resumes what it cannot or need not."""
+        lane: list[Turn] = []
+        for member, length, resumes in turns:
+            if length < self.costs.shortest:
+                continue
+            has_run = any(turn.member == member for turn in lane)
+            resumes = has_run and (resumes or member.algorithm in self.deterministic)
+            if resumes and lane[-1].member == member:
+                length, resumes = length + lane[-1].length, lane.pop().resumes
+            lane.append(Turn(member, self._round(length), resumes))
+        while sum(turn.length for turn in lane[:-1]) >= self.cap:
+            lane.pop()
+        return (*lane[:-1], lane[-1]._replace(length=math.inf)) if lane else ()
+
+    def _round(self, length: float) -> float:
+        rounded = float(f"{length:.2g}")
+        return round(rounded) if self.costs.evidence.attempts.counted else rounded
+
+
+def _is_allowed(lane: Lane, may_wait: int) -> bool:
+    if len(lane) > MOST_TURNS or any(turn.member.schedule for turn in lane[:-1]):
+        return False
+    return not any(turn.resumes for turn in lane) or most_suspended(lane) <= may_wait
