@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from benchmarks import calibration, deciding, overhead, scaling, speed
+from benchmarks import calibration, deciding, overhead, scaling, scenarios, speed
 from benchmarks.peers import ROOT, BenchmarkError, Peer
 from benchmarks.report import hardware
 from benchmarks.workloads import WORKLOADS
@@ -18,6 +18,7 @@ TITLES = {
     "instances": "Instances decided",
     "overhead": "Outside solvers",
     "advice": "Calibration of the advice",
+    "plans": "Plans on ASlib",
     "study": "The default study",
 }
 PACKAGES = ("gecode", "ortools", "nucs", "none")
@@ -59,6 +60,7 @@ def _run(options: argparse.Namespace) -> None:
         ),
         "overhead": lambda: overhead.report(rounds, 300 if quick else 2000),
         "advice": lambda: calibration.report(options.runs, quick, output),
+        "plans": lambda: scenarios.report(options.runs, quick),
         "study": scaling.study_report,
     }
     for part in parts:

@@ -1,4 +1,4 @@
-"""The commands that advise: `portfolio` and `restarts`."""
+"""The commands that advise: `portfolio`, `restarts` and `plan`."""
 
 import json
 import os
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from qgpipe.cli.common import Json, note, number_option, whole_option
+from qgpipe.cli.common import Json, Solvers, note, number_option, whole_option
 from qgpipe.cli.runs_argument import Runs, read_chosen, with_table_options
 from qgpipe.errors import InputError, choice
 from qgpipe.files import check_writable
@@ -28,6 +28,11 @@ Algorithms = Annotated[
 Horizon = Annotated[
     float | None, number_option("Cap costs here. [default: as far as all algorithms are known]")
 ]
+Aim = Annotated[
+    str, typer.Option(metavar="NAME", help="What to be best at, such as mean or deadline.")
+]
+Penalty = Annotated[float, number_option("An unsolved run costs X horizons (PAR-k).")]
+Deadline = Annotated[float | None, number_option("Add the chance of finishing by X.")]
 Overhead = Annotated[float, number_option("The cost of starting an attempt.")]
 Confidence = Annotated[float, number_option("The level of every interval.")]
 Resamples = Annotated[int, whole_option("Bootstrap resamples.")]
@@ -41,15 +46,13 @@ def portfolio(
     paths: Runs,
     processors: Annotated[str, typer.Option(metavar="P[,P]", help="Numbers of processors.")],
     algorithms: Algorithms = None,
-    objective: Annotated[
-        str, typer.Option(metavar="NAME", help="What to be best at, such as mean or deadline.")
-    ] = "mean",
+    objective: Aim = "mean",
     estimator: Annotated[
         str, typer.Option(metavar="NAME", help="auto, or plain: never pool few runs in a model.")
     ] = "auto",
     horizon: Horizon = None,
-    penalty: Annotated[float, number_option("An unsolved run costs X horizons (PAR-k).")] = 1,
-    deadline: Annotated[float | None, number_option("Add the chance of finishing by X.")] = None,
+    penalty: Penalty = 1,
+    deadline: Deadline = None,
     restarts: Annotated[
         str | None,
         typer.Option(metavar="S[,S]", help="Add restarted members: best, luby:10 or NAME@fixed:5."),
@@ -143,6 +146,70 @@ def restarts(
     )
     profiles = _answer(runs, result, restarts_json if as_json else restarts_text)
     _draw(plot, kind, result, profiles, paths[0])
+
+
+@app.command()
+@with_table_options
+def plan(
+    paths: Runs,
+    processors: Annotated[int, whole_option("The processors that the plan may use.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="The plan, for race.")
+    ] = None,
+    algorithms: Algorithms = None,
+    objective: Aim = "mean",
+    horizon: Horizon = None,
+    penalty: Penalty = 1,
+    deadline: Deadline = None,
+    overhead: Overhead = 0,
+    suspended: Annotated[
+        int | None, whole_option("The most runs that wait in memory. [default: 3 a processor]")
+    ] = None,
+    solvers: Solvers = None,
+    seed: Annotated[int, whole_option("The seed of the folds and of the search.")] = 0,
+    as_json: Json = False,
+    plot: Plot = None,
+    **table: Any,
+) -> None:
+    """Decide what to do with P processors: one solver, a mix, restarts, or unequal turns."""
+    _use_one_thread()
+    _check_plot(plot, "timeline", ("timeline",))
+    if solvers is None and Path("config.yaml").exists():
+        solvers = Path("config.yaml")
+    if output:
+        _check_plan_path(output, paths, solvers)
+    from qgpipe.design.scheduling import choosing
+    from qgpipe.present.as_json import plan_json
+    from qgpipe.present.as_text import plan_text
+    from qgpipe.present.plan_writing import write_plan
+
+    result = choosing.plan(
+        read_chosen(paths, algorithms, table),
+        processors,
+        objective=objective,
+        horizon=horizon,
+        penalty=penalty,
+        deadline=deadline,
+        overhead=overhead,
+        suspended=suspended,
+        seed=seed,
+    )
+    print(json.dumps(plan_json(result), allow_nan=False) if as_json else plan_text(result))
+    if output:
+        write_plan(result, output, solvers=solvers)
+        note(f"wrote {output}")
+    _draw(plot, "timeline", result, result, paths[0])
+
+
+def _check_plan_path(output: Path, paths: list[Path], solvers: Path | None) -> None:
+    from qgpipe.plans.plan_solvers import declared_solvers
+
+    check_writable(output)
+    inputs = filter(Path.exists, [*paths, *filter(None, [solvers])])
+    if output.exists() and any(map(output.samefile, inputs)):
+        raise InputError(f"{output} is one of the inputs; name another output")
+    if solvers:  # a fault in that file should not wait for the plan
+        declared_solvers(solvers, ())
 
 
 def _use_one_thread() -> None:

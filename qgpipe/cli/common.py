@@ -36,6 +36,10 @@ def number_option(help: str, *names: str) -> Any:
 
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Solvers = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Where solvers are declared. [default: ./config.yaml]"),
+]
 FirstSymbol = Annotated[
     int | None, whole_option("0 or 1: where the file's symbols start, if that is ambiguous.")
 ]

@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from qgpipe.cli.common import FirstSymbol, note, number_option, progress_bar, source, whole_option
+from qgpipe.cli.common import (
+    FirstSymbol,
+    Solvers,
+    note,
+    number_option,
+    progress_bar,
+    source,
+    whole_option,
+)
 from qgpipe.cli.search_commands import STRATEGY_HELP, Propagation, Restarts, Seed
 from qgpipe.errors import InputError
 from qgpipe.files import check_writable
@@ -58,10 +66,7 @@ def sample(
         int | None, whole_option("Cores to use; changes no result. [default: all]")
     ] = None,
     first_symbol: FirstSymbol = None,
-    solvers: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Where solvers are declared. [default: ./config.yaml]"),
-    ] = None,
+    solvers: Solvers = None,
 ) -> None:
     """Run strategies or your own solvers many times on some instances, and record each cost."""
     from qgpipe.datasets.runs import contradictions

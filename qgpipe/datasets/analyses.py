@@ -71,7 +71,7 @@ DISTRIBUTIONS = Schema(
     attrs=_COMMON,
 )
 
-_DESIGN = {
+DESIGN_ATTRS: dict[str, str] = {
     **_COMMON,
     "overhead": "cost of starting an attempt",
     "resamples": "number of bootstrap resamples",
@@ -146,7 +146,7 @@ PORTFOLIOS = Schema(
         **_optional(_FURTHER),
     },
     attrs={
-        **_DESIGN,
+        **DESIGN_ATTRS,
         "objective": "what the recommended mix is best at",
         "estimator": "plain for the observed runs as they are; auto to pool them where few",
         "reruns": "1 if mixes are ranked by mean / (1 - unsolved), as if begun anew at the horizon",
@@ -181,7 +181,7 @@ RESTARTS = Schema(
         "fewest_runs": Variable(_EACH, "fewest runs on any instance", "int64"),
     },
     attrs={
-        **_DESIGN,
+        **DESIGN_ATTRS,
         "horizon": "no attempt runs longer; the mean without restarts is that of min(X, horizon)",
         "resolution": "the step in which times were recorded; 0 for counts",
         "best_algorithm": "the algorithm that costs least under its recommended policy",

@@ -6,6 +6,7 @@ import numpy as np
 
 from qgpipe.arrays import Array
 from qgpipe.design.attempts import Attempts
+from qgpipe.errors import InputError
 from qgpipe.plans.members import Member
 from qgpipe.statistics.population import Population
 
@@ -14,6 +15,14 @@ _ENOUGH = 4  # horizons; with fewer, 3, 30, 300, ... join the powers of ten
 _TELLING = 1 / 5  # of the runs that finish at all, the share that makes a horizon tell
 _FACTORS = (1, 2, 4, 8, 16, 32, 64)
 _UNFINISHED = 1e-4  # the share of a restarted member's runs that a horizon may leave
+
+
+def check_deadline(deadline: float | None, horizon: float) -> None:
+    if not 0 <= (deadline or 0) <= horizon:
+        raise InputError(
+            f"the deadline must lie between 0 and the horizon, {horizon:,.12g}, "
+            f"not at {deadline:,.12g}"
+        )
 
 
 def room_for_restarts(

@@ -15,7 +15,7 @@ from qgpipe.datasets.runs import algorithm_names
 from qgpipe.design.attempts import Attempts
 from qgpipe.design.core_counts import core_counts
 from qgpipe.design.evaluation import Evaluation
-from qgpipe.design.horizons import room_for_restarts, telling_horizons
+from qgpipe.design.horizons import check_deadline, room_for_restarts, telling_horizons
 from qgpipe.design.lineup import Lineup
 from qgpipe.design.objectives import OBJECTIVES
 from qgpipe.design.objectives.mean import lowest_mean_with_reruns
@@ -120,11 +120,7 @@ def portfolio(
     charged = population.limit if penalty > 1 else 0  # PAR-k is k times the limit
     is_asked = horizon is not None
     horizon = population.horizon(horizon, enough=max(slowest, charged, deadline or 0))
-    if not 0 <= (deadline or 0) <= horizon:
-        raise InputError(
-            f"the deadline must lie between 0 and the horizon, {horizon:,.12g}, "
-            f"not at {deadline:,.12g}"
-        )
+    check_deadline(deadline, horizon)
     names = list(population.run_counts)
     reach = min(horizon, population.horizon()) if is_asked else None
     advise = partial(restarts, runs, algorithms=names, overhead=overhead, horizon=reach, seed=seed)

@@ -48,11 +48,12 @@ class Plan:
     def algorithms(self) -> list[str]:
         return list(dict.fromkeys(turn.member.algorithm for lane in self.lanes for turn in lane))
 
-    def slots(self, horizon: float, start_cost: float = 0) -> Iterator[Slot]:
-        """All turns up to the horizon, by start. An attempt takes its cutoff + `start_cost`."""
+    def slots(self, horizon: float, overhead: float = 0, counted: bool = False) -> Iterator[Slot]:
+        """All turns up to the horizon, in order of their start."""
         runs: dict[str, Iterator[int]] = defaultdict(itertools.count)
         latest: dict[tuple[int, str], int] = {}
-        lanes = (_timed(lane, place, horizon, start_cost) for place, lane in enumerate(self.lanes))
+        attempts = (attempts_of(lane, overhead, counted) for lane in self.lanes)
+        lanes = (_timed(turns, place, horizon) for place, turns in enumerate(attempts))
         for start, place, (member, length, resumes) in heapq.merge(*lanes, key=lambda t: t[:2]):
             name = member.algorithm
             if not resumes:
@@ -79,21 +80,20 @@ def most_suspended(lane: Lane) -> int:
     return most
 
 
-def attempts_of(lane: Lane, start_cost: float = 0) -> Iterator[Turn]:
+def attempts_of(lane: Lane, overhead: float = 0, counted: bool = False) -> Iterator[Turn]:
     """The turns, with the restarts of the last as turns of their own."""
     for turn in lane:
         if schedule := turn.member.schedule:
             plain = Member(turn.member.algorithm)
-            yield from (Turn(plain, cutoff + start_cost) for cutoff in schedule.cutoffs())
+            for cutoff in schedule.cutoffs():
+                yield Turn(plain, overhead + (math.floor(cutoff) + 1 if counted else cutoff))
         else:
             yield turn
 
 
-def _timed(
-    lane: Lane, place: int, horizon: float, start_cost: float
-) -> Iterator[tuple[float, int, Turn]]:
+def _timed(turns: Iterator[Turn], place: int, horizon: float) -> Iterator[tuple[float, int, Turn]]:
     start = 0.0
-    for turn in attempts_of(lane, start_cost):
+    for turn in turns:
         yield start, place, turn._replace(length=min(turn.length, horizon - start))
         if (start := start + turn.length) >= horizon:
             return

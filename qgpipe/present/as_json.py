@@ -1,5 +1,6 @@
-"""The results of `portfolio` and `restarts` as JSON. What is infinite or unknown is null."""
+"""The results of the advising commands as JSON. What is infinite or unknown is null."""
 
+import itertools
 import math
 from typing import Any
 
@@ -7,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from qgpipe.datasets.lookups import Estimate, busy_counts, mixes_of, threads_of
-from qgpipe.present.caveats import portfolio_warnings, restart_warnings
-from qgpipe.present.rows import algorithm_rows, mix_rows, policy_rows, rows
+from qgpipe.present.caveats import plan_warnings, portfolio_warnings, restart_warnings
+from qgpipe.present.plan_words import plan_outlook, slots
+from qgpipe.present.rows import algorithm_rows, kind_rows, mix_rows, policy_rows, rows
 from qgpipe.present.sentences import (
     cores_sentence,
     portfolio_recommendation,
@@ -17,6 +19,8 @@ from qgpipe.present.sentences import (
 )
 
 Json = dict[str, Any]
+
+MOST_TURNS = 10_000
 
 _ADVICE = (
     *("single", "single_mean", "single_unsolved", "single_by_deadline", "speedup", "gain_share"),
@@ -69,6 +73,27 @@ def restarts_json(restarts: xr.Dataset, profiles: xr.Dataset) -> Json:
             "algorithms": algorithm_rows(profiles),
             "recommendation": restart_recommendation(restarts),
             "warnings": restart_warnings(restarts),
+        }
+    )
+
+
+def plan_json(plan: xr.Dataset) -> Json:
+    attrs, kinds = plan.attrs, kind_rows(plan)
+    keys = ("processor", "algorithm", "run", "length")
+    turns = itertools.islice(slots(plan), MOST_TURNS)
+    return _plain(
+        {
+            **_settings(plan, "horizon", "penalty", "deadline", "overhead"),
+            **{name: attrs[name] for name in ("processors", "suspended", "objective", "single")},
+            "kind": attrs["chosen"],
+            **kinds[attrs["chosen"]],
+            "speedup": Estimate.of(plan, "speedup"),
+            "kinds": kinds,
+            "pooled": bool(attrs["pooled"]),
+            "threads": threads_of(plan),
+            "turns": [{key: getattr(turn, key) for key in keys} for turn in turns],
+            "recommendation": plan_outlook(plan),
+            "warnings": plan_warnings(plan),
         }
     )
 

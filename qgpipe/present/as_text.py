@@ -1,4 +1,4 @@
-"""The results of `portfolio` and `restarts` as tables that end in a recommendation."""
+"""The results of the advising commands, as tables and sentences."""
 
 import numpy as np
 import xarray as xr
@@ -6,7 +6,8 @@ from rich.cells import cell_len
 
 from qgpipe.arrays import evenly
 from qgpipe.datasets.lookups import mixes_of, threads_of
-from qgpipe.present.caveats import portfolio_warnings, restart_warnings
+from qgpipe.present.caveats import plan_warnings, portfolio_warnings, restart_warnings
+from qgpipe.present.plan_words import held_out_basis, lane_lines, plan_heading, plan_outlook
 from qgpipe.present.sentences import (
     cores_sentence,
     cost_definition,
@@ -16,7 +17,13 @@ from qgpipe.present.sentences import (
     sampling_sentence,
 )
 from qgpipe.present.spelling import exact, number, percent
-from qgpipe.present.text_tables import TextTable, algorithm_table, mix_table, restart_table
+from qgpipe.present.text_tables import (
+    TextTable,
+    algorithm_table,
+    mix_table,
+    plan_table,
+    restart_table,
+)
 from qgpipe.wording import plural, printable
 
 MOST_ROWS = 12  # of mixes on one number of processors
@@ -61,6 +68,15 @@ def restarts_text(restarts: xr.Dataset, profiles: xr.Dataset) -> str:
         _aligned(restart_table(restarts)),
         [f"Warning: {text}" for text in restart_warnings(restarts)],
         [f"Recommendation: {restart_recommendation(restarts)}"],
+    )
+
+
+def plan_text(plan: xr.Dataset) -> str:
+    return _paragraphs(
+        [plan_heading(plan), *(f"  {line}" for line in lane_lines(plan))],
+        [*_aligned(plan_table(plan)), held_out_basis(plan)],
+        [f"Warning: {text}" for text in plan_warnings(plan)],
+        [plan_outlook(plan)],
     )
 
 

@@ -190,3 +190,31 @@ def _restart_limits(restarts: xr.Dataset) -> Iterator[str]:
             f"Advice against restarts rests on the horizon: up to {percent(unsolved)} of those "
             "runs are unsolved there, and what they would cost is not known."
         )
+
+
+def plan_warnings(plan: xr.Dataset) -> list[str]:
+    return [
+        *_bottleneck(plan),
+        *_plan_limits(plan),
+        *_one_run(plan, "its copies and restarts seem to gain nothing, and its mixes too much"),
+        *_few_instances(plan),
+    ]
+
+
+def _plan_limits(plan: xr.Dataset) -> Iterator[str]:
+    attrs, unit = plan.attrs, plan["mean"].attrs["units"]
+    has_restarts = (plan["restarts"] != "").any()
+    runs = plan["fewest_runs"].sel(algorithm=plan["runs"]).values
+    wanted = FEW_SEEDS if attrs["pooled"] else RUNS_PER_COPY * attrs["processors"]
+    if attrs["instances"] == 1:  # a plan is fitted on half of them
+        wanted = 2 * max(wanted, FEW_RUNS)
+    if (few := (runs > 1) & (runs < wanted)).any():
+        yield (
+            f"Only {runs[few].min()} runs on an instance: too few runs to trust the plan of a "
+            f"randomized solver, or its figures; aim for {wanted}."
+        )
+    if has_restarts and attrs["overhead"] == 0:
+        yield "The plan restarts and takes that to be free; give an overhead if it is not."
+    has_turns = has_restarts or (plan["length"] < float("inf")).any()
+    if has_turns and unit not in ("seconds", "backtracks"):
+        yield f"`race` cannot stop a run after so many {unit}; sample in seconds to race this plan."

@@ -36,6 +36,12 @@ def policy_rows(restarts: xr.Dataset) -> dict[str, Row]:
     return dict(zip(restarts["policy"].values.tolist(), found, strict=True))
 
 
+def kind_rows(plan: xr.Dataset) -> dict[str, Row]:
+    """How each kind of plan did."""
+    found = rows(plan, "mean", "solved", "by_deadline")
+    return dict(zip(plan["kind"].values.tolist(), found, strict=True))
+
+
 def algorithm_rows(distributions: xr.Dataset) -> dict[str, Row]:
     """Each algorithm by itself and, if they were compared, `versus` each other."""
     names = distributions["algorithm"].values.tolist()

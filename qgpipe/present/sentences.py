@@ -23,7 +23,7 @@ def cost_definition(portfolios: xr.Dataset) -> str:
     parts = [f"{penalty} at {horizon}"]
     if attrs["overhead"]:
         parts.append(f"overhead {exact(attrs['overhead'])}")
-    if attrs["interleave"] > 1:
+    if attrs.get("interleave", 1) > 1:
         turns = f" in turns of {exact(attrs['time_slice'])}" if attrs["time_slice"] else ""
         parts.append(f"{attrs['interleave']} runs a processor{turns}")
     return "; ".join(parts)
@@ -31,10 +31,10 @@ def cost_definition(portfolios: xr.Dataset) -> str:
 
 def portfolio_recommendation(portfolios: xr.Dataset, processors: int) -> str:
     """What to run on that many processors, and what it gains."""
-    return _mix_advice(mixes_of(portfolios, processors), processors) + _conflict(portfolios)
+    return _mix_advice(mixes_of(portfolios, processors), processors) + conflict_sentence(portfolios)
 
 
-def _conflict(result: xr.Dataset) -> str:
+def conflict_sentence(result: xr.Dataset) -> str:
     if not result.attrs.get("conflict"):
         return ""
     return (
@@ -164,7 +164,7 @@ def sampling_sentence(portfolios: xr.Dataset) -> str:
 
 def restart_recommendation(restarts: xr.Dataset) -> str:
     """Which algorithm to run, with which restarts, and what they gain."""
-    return _restart_advice(restarts) + _conflict(restarts)
+    return _restart_advice(restarts) + conflict_sentence(restarts)
 
 
 def _restart_advice(restarts: xr.Dataset) -> str:

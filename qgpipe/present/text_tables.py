@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from qgpipe.datasets.lookups import Estimate
+from qgpipe.datasets.stored_plans import VIRTUAL_BEST
 from qgpipe.plans.members import spell_mix
-from qgpipe.present.rows import algorithm_rows, mix_rows, policy_rows, rows
+from qgpipe.present.rows import algorithm_rows, kind_rows, mix_rows, policy_rows, rows
 from qgpipe.present.spelling import exact, interval, number, percent, with_interval
 from qgpipe.status import FAILURE_NOUNS, Failure
 from qgpipe.wording import several
@@ -94,6 +95,19 @@ def restart_table(restarts: xr.Dataset) -> TextTable:
             )
     headings = ["algorithm", "restarts", "mean", "", "P(T>H)", "speed-up", "best cutoff"]
     return TextTable(headings, cells, (0, 1, 3, 5, 6))
+
+
+def plan_table(plan: xr.Dataset) -> TextTable:
+    """The plan beside the best single algorithm and the virtual best."""
+    attrs, found = plan.attrs, kind_rows(plan)
+    deadline = [f"by {exact(attrs['deadline'])}"] if "by_deadline" in plan else []
+    shown = {"the plan": attrs["chosen"], "best single": "single", VIRTUAL_BEST: VIRTUAL_BEST}
+    cells = [
+        [label, number(found[kind]["mean"], 4), percent(found[kind]["solved"])]
+        + [percent(found[kind]["by_deadline"]) for _ in deadline]
+        for label, kind in shown.items()
+    ]
+    return TextTable(["what to run", "mean", "solved", *deadline], cells, (0,))
 
 
 def _mean(mean: Estimate) -> tuple[str, str]:

@@ -77,7 +77,7 @@ def _restarted(member: Member, evidence: Evidence, goal: Goal) -> Member | None:
     curve, cap = evidence.curves[member.algorithm], goal.objective.cap
 
     def score(schedule: Schedule) -> float:
-        mean, unsolved = map(np.mean, evidence.attempts.total(curve, schedule, cap))
+        mean, unsolved = (each.mean() for each in evidence.attempts.total(curve, schedule, cap))
         charged = mean + (goal.penalty - 1) * cap * unsolved
         return float(goal.objective.score(Capped(charged, 0 * mean, unsolved), 0))
 

@@ -17,7 +17,7 @@ from qgpipe.statistics.population import Population
 from qgpipe.statistics.survival import Curve
 from qgpipe.status import Status
 
-HALVINGS = 8  # of the runs on a single instance
+HALVINGS = 5  # of the runs on a single instance
 _RESTARTED_KNOTS = 600
 
 
@@ -42,6 +42,10 @@ class Evidence:
         return len(next(iter(self.curves.values())).knots)
 
     @property
+    def draws(self) -> int:
+        return self.rows // self.instances
+
+    @property
     def doubt(self) -> float:
         """How far past a run's recorded cost a turn must reach to let it finish."""
         return 1.0 if self.attempts.counted else self.attempts.resolution * (1 - 1e-6)
@@ -61,13 +65,9 @@ class Evidence:
         return self.lineup([member]).member_curves({member.algorithm: curve}, _RESTARTED_KNOTS)[0]
 
     def of_instances(self, chosen: Array) -> "Evidence":
-        rows = np.tile(chosen, self.rows // self.instances)
+        rows = np.tile(chosen, self.draws)
         curves = {name: Curve(c.knots[rows], c.survival[rows]) for name, c in self.curves.items()}
         return replace(self, curves=curves, instances=int(chosen.sum()))
-
-    def by_instance(self, values: Array) -> Array:
-        """The average over the draws, of values [..., row]."""
-        return values.reshape(*values.shape[:-1], -1, self.instances).mean(axis=-2)
 
 
 def splits(whole: Evidence, population: Population, seed: int) -> Iterator[tuple[Evidence, ...]]:
@@ -87,4 +87,5 @@ def splits(whole: Evidence, population: Population, seed: int) -> Iterator[tuple
             parts = np.array_split(runs, 2) if len(runs) > 1 else [runs, runs]
             for half, part in zip(halves, parts, strict=True):
                 half[name] = RunCounts.of(cost[None, part], status[None, part]).curve
-        yield tuple(replace(whole, curves=half) for half in halves)
+        one, other = (replace(whole, curves=half) for half in halves)
+        yield from ((one, other), (other, one))

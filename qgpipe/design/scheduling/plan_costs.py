@@ -14,15 +14,23 @@ from qgpipe.statistics.survival import Curve, drops
 
 
 class Sums(NamedTuple):
-    """What averages over instances, as [..., instance]. An unsolved run costs penalty × cap."""
+    """What averages over instances, as [..., draw, instance]. An unsolved run costs penalty × cap."""
 
     mean: Array
     square: Array
     unsolved: Array
 
-    def averaged(self, weights: Array | None = None) -> Capped:
-        """Over all instances alike, or with weights [instance, resample]."""
-        mean, square, unsolved = (v.mean(axis=-1) if weights is None else v @ weights for v in self)
+    def averaged(self) -> Capped:
+        return self._capped(*(each.mean(axis=(-2, -1)) for each in self))
+
+    def resampled(self, weights: Array) -> Capped:
+        """With weights [instance, resample]. The resamples take the draws in turn."""
+        resamples = np.arange(weights.shape[1])
+        draws = resamples % self.mean.shape[-2]
+        return self._capped(*((each @ weights)[..., draws, resamples] for each in self))
+
+    @staticmethod
+    def _capped(mean: Array, square: Array, unsolved: Array) -> Capped:
         return Capped(mean, np.sqrt((square - mean**2).clip(min=0)), unsolved)
 
 
@@ -36,7 +44,7 @@ def plan_sums(plan: Plan, evidence: Evidence, cap: float, penalty: float) -> Sum
     ends, survival = _survival(plan, evidence, cap)
     jumps, unsolved, charge = drops(survival), survival[:, -1], penalty * cap
     mean, square = ((jumps * ends**k).sum(axis=1) + unsolved * charge**k for k in (1, 2))
-    return Sums(*map(evidence.by_instance, (mean, square, unsolved)))
+    return Sums(*(each.reshape(evidence.draws, -1) for each in (mean, square, unsolved)))
 
 
 def _survival(plan: Plan, evidence: Evidence, cap: float) -> tuple[Array, Array]:

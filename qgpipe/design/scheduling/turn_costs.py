@@ -13,7 +13,7 @@ from qgpipe.plans.members import Member
 from qgpipe.plans.plan import Lane
 from qgpipe.statistics.survival import Curve
 
-BLUR = 1.0  # the deviation of a log cost on a new instance from that on one which was seen
+BLUR = 0.7  # the deviation of a log cost on a new instance from that on one which was seen
 _WORKS, _MARKS = 72, 36
 _RANGE = 1e5  # of the cap over the shortest time that is told apart
 

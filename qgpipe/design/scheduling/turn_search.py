@@ -107,7 +107,7 @@ class _TurnSearch:
         return length * least ** self.random.random()
 
     def _tidied(self, turns: list[Turn]) -> Lane:
-        """With round lengths, and with no turn that is idle, or resumes what it cannot or need not."""
+        """With round lengths, no empty turn, and one run of a deterministic algorithm."""
         lane: list[Turn] = []
         for member, length, resumes in turns:
             if length < self.costs.shortest:

@@ -11,6 +11,7 @@ from qgpipe.present.plots.horizons_plot import plot_horizons
 from qgpipe.present.plots.practice_plots import plot_practice, plot_timing
 from qgpipe.present.plots.profile_plots import plot_profile, plot_tails
 from qgpipe.present.plots.restarts_plot import plot_restarts
+from qgpipe.present.plots.timeline_plot import plot_plan
 
 PLOTS: Mapping[str, Callable[..., Figure]] = {
     "cost": plot_median_cost,
@@ -21,6 +22,7 @@ PLOTS: Mapping[str, Callable[..., Figure]] = {
     "horizons": plot_horizons,
     "cores": plot_cores,
     "restarts": plot_restarts,
+    "timeline": plot_plan,
     "practice": plot_practice,
     "timing": plot_timing,
 }

@@ -1,0 +1,85 @@
+"""A plan in a few lines, for the terminal, its file and the report."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import xarray as xr
+
+from qgpipe.datasets.lookups import Estimate, threads_of
+from qgpipe.datasets.stored_plans import VIRTUAL_BEST, plan_of
+from qgpipe.plans.plan import Lane, Slot, Turn
+from qgpipe.present.sentences import conflict_sentence, cost_definition
+from qgpipe.present.spelling import exact, number, percent, with_interval
+from qgpipe.wording import plural
+
+KIND_NAMES = {
+    "single": "a single algorithm",
+    "mix": "a mix",
+    "restarts": "restarts",
+    "turns": "unequal turns",
+}
+
+
+def slots(stored: xr.Dataset) -> Iterator[Slot]:
+    """The turns up to the horizon, each on the first of its lane's processors."""
+    plan, attrs = plan_of(stored), stored.attrs
+    firsts = [0, *itertools.accumulate(lane_widths(stored))]
+    for slot in plan.slots(attrs["horizon"], attrs["overhead"], bool(attrs["counted"])):
+        yield slot._replace(processor=firsts[slot.processor])
+
+
+def lane_widths(stored: xr.Dataset) -> list[int]:
+    threads = threads_of(stored)
+    return [threads[lane[0].member.algorithm] for lane in plan_of(stored).lanes]
+
+
+def plan_heading(stored: xr.Dataset) -> str:
+    attrs = stored.attrs
+    return f"The plan for {plural(attrs['processors'], 'processor')}: {KIND_NAMES[attrs['chosen']]}"
+
+
+def lane_lines(stored: xr.Dataset) -> list[str]:
+    """Equal lanes share a line."""
+    plan = plan_of(stored)
+    equal = ((lane, len(list(copies))) for lane, copies in itertools.groupby(plan.lanes))
+    lines = [f"{copies} × {_lane(lane, plan.unit)}" for lane, copies in equal]
+    idle = stored.attrs["processors"] - sum(lane_widths(stored))
+    return lines + [f"{idle:,} idle"] * bool(idle)
+
+
+def _lane(lane: Lane, unit: str) -> str:
+    *opening, last = (_turn(turn, unit if at == 0 else "") for at, turn in enumerate(lane))
+    return f"{', '.join(opening)}, then {last}" if opening else last
+
+
+def _turn(turn: Turn, unit: str) -> str:
+    text = f"{turn.member} again" if turn.resumes else str(turn.member)
+    return f"{text} for {exact(turn.length)} {unit}".strip() if turn.length < math.inf else text
+
+
+def held_out_basis(stored: xr.Dataset) -> str:
+    attrs = stored.attrs
+    unseen = "instances" if attrs["instances"] > 1 else "runs"
+    model = "; by a model that pools the instances" if attrs["pooled"] else ""
+    return f"On {unseen} that the fitting did not see; {cost_definition(stored)}{model}."
+
+
+def plan_outlook(stored: xr.Dataset) -> str:
+    """What to expect of it, beside the best single algorithm."""
+    attrs, unit = stored.attrs, stored["mean"].attrs["units"]
+    own, oracle = (stored.sel(kind=kind) for kind in (attrs["chosen"], VIRTUAL_BEST))
+    if oracle["solved"] == 0:
+        return "Nothing finishes within the horizon, so no plan can be recommended."
+    text = f"Expect a mean of {number(own['mean'])} {unit}, with {percent(own['solved'])} solved."
+    if attrs["chosen"] == "single":
+        return f"{text} Nothing more complex clearly gains.{conflict_sentence(stored)}"
+    speedup = with_interval(Estimate.of(stored, "speedup"))
+    doubt = "" if stored["speedup_low"] > 1 else ", which may be no gain at all"
+    gain = f"The speed-up over choosing one algorithm (here {attrs['single']}) is {speedup}{doubt}."
+    return f"{text} {gain}{conflict_sentence(stored)}"
+
+
+def plan_comments(stored: xr.Dataset) -> list[str]:
+    """For the head of its file."""
+    return [f"{plan_heading(stored)}.", plan_outlook(stored), held_out_basis(stored)]
