@@ -10,7 +10,6 @@ from qgpipe.config.fields import (
     Cost,
     Count,
     Fill,
-    KeyProblem,
     Natural,
     Order,
     Positive,
@@ -20,6 +19,7 @@ from qgpipe.config.fields import (
     bounded,
     one_of,
 )
+from qgpipe.documents import KeyProblem
 from qgpipe.errors import InputError
 from qgpipe.instances.models import MODELS
 from qgpipe.packaged import PACKAGE

@@ -14,18 +14,11 @@ from pydantic import (
     model_validator,
 )
 
-from qgpipe.errors import InputError, choice, unknown
+from qgpipe.documents import KeyProblem, known_keys
+from qgpipe.errors import InputError, choice
 from qgpipe.limits import MAX_CUTOFF, MAX_ORDER, MAX_SEED
 from qgpipe.plans.schedules import Schedule
 from qgpipe.quantities import check_range, parse_fill, parse_number, parse_whole
-
-
-class KeyProblem(InputError):
-    """A fault that lies with one key of the section being checked."""
-
-    def __init__(self, *key: str | int, problem: object) -> None:
-        super().__init__(str(problem))
-        self.key = key
 
 
 class Section(BaseModel):
@@ -36,14 +29,7 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
-            raise InputError(
-                f"expected keys with values, such as '{next(iter(cls.model_fields))}:'"
-            )
-        for key in given:
-            if key not in cls.model_fields:
-                raise KeyProblem(key, problem=unknown("key", str(key), cls.model_fields))
-        return {key: value for key, value in given.items() if value is not None}
+        return known_keys(given, cls.model_fields)
 
     def refuse(self, keys: Iterable[str], reason: str) -> None:
         """A key that would be ignored is an error."""

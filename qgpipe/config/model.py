@@ -6,8 +6,9 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from qgpipe.config.experiment import SEARCH_KEYS, Experiment
-from qgpipe.config.fields import ONE_OR_MORE, KeyProblem, Section, Seed
+from qgpipe.config.fields import ONE_OR_MORE, Section, Seed
 from qgpipe.config.solver import Solver
+from qgpipe.documents import KeyProblem
 from qgpipe.errors import InputError, choice, unknown
 from qgpipe.plans.members import Member, parse_members
 from qgpipe.running.program_runner import ProgramRunner

@@ -12,13 +12,13 @@ from qgpipe.config.fields import (
     ONE_OR_MORE,
     Arguments,
     Count,
-    KeyProblem,
     Natural,
     Positive,
     Section,
     Word,
     one_of,
 )
+from qgpipe.documents import KeyProblem
 from qgpipe.quantities import parse_megabytes
 from qgpipe.running.program_runner import ProgramRunner
 from qgpipe.search.strategies import STRATEGIES
