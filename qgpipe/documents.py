@@ -56,6 +56,28 @@ def as_entries(given: object) -> list[Any]:
     return list(given)
 
 
+def one_or_more(given: object) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple) else [given]
+
+
+def distinct(values: list[Any]) -> list[Any]:
+    seen = set()
+    for position, value in enumerate(values):
+        if value in seen:
+            raise KeyProblem(position, problem=f"{value!r} is listed twice")
+        seen.add(value)
+    return values
+
+
+def check_own_names(names: list[str]) -> None:
+    # Some file systems ignore letter case.
+    folded = [name.casefold() for name in names]
+    for position, name in enumerate(folded):
+        if folded.index(name) < position:
+            problem = f"duplicate name {names[position]!r}; give each a name of its own"
+            raise KeyProblem(position, "name", problem=problem)
+
+
 def spelled(key: Key) -> str:
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key)[1:]
 

@@ -23,6 +23,13 @@ def parse_number(value: object) -> float:
     return float(_decimal(value))
 
 
+def parse_positive(value: object) -> float:
+    number = parse_number(value)
+    if number <= 0:
+        raise InputError(f"must be above 0, not {value}")
+    return number
+
+
 def parse_whole(value: object) -> int:
     """A whole number.
 

@@ -12,8 +12,8 @@ import qgpipe
 from qgpipe.config.experiment import Experiment
 from qgpipe.config.loading import load_config
 from qgpipe.config.model import Config
-from qgpipe.config.solver import Solver
 from qgpipe.packaged import DEFAULT_CONFIG
+from qgpipe.running.declarations import KEYS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("examples/*/README.md")]
@@ -63,6 +63,6 @@ def test_links_lead_somewhere(page):
 
 def test_every_config_key_and_public_name_is_documented():
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    names = [*Config.model_fields, *Experiment.model_fields, *Solver.model_fields, *qgpipe.__all__]
+    names = [*Config.model_fields, *Experiment.model_fields, *KEYS, *qgpipe.__all__]
     assert [each for each in names if not re.search(rf"`{each}[`(]", manual)] == []
     assert all(getattr(qgpipe, each) for each in qgpipe.__all__)

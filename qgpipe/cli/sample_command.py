@@ -106,8 +106,8 @@ def _algorithms(
     except InputError:
         if not (declared_in or Path("config.yaml").exists()):
             raise
-    from qgpipe.config.loading import load_solvers
     from qgpipe.config.model import named_algorithms
+    from qgpipe.running.declarations import load_solvers
 
     solvers = load_solvers(declared_in or "config.yaml")
     found = [

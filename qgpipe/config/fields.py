@@ -1,7 +1,6 @@
 """The value types of the config, which accept what people type."""
 
 import re
-import shlex
 from collections.abc import Callable, Iterable
 from typing import Annotated, Any
 
@@ -14,11 +13,11 @@ from pydantic import (
     model_validator,
 )
 
-from qgpipe.documents import KeyProblem, known_keys
+from qgpipe.documents import KeyProblem, distinct, known_keys, one_or_more
 from qgpipe.errors import InputError, choice
 from qgpipe.limits import MAX_CUTOFF, MAX_ORDER, MAX_SEED
 from qgpipe.plans.schedules import Schedule
-from qgpipe.quantities import check_range, parse_fill, parse_number, parse_whole
+from qgpipe.quantities import check_range, parse_fill, parse_number, parse_positive, parse_whole
 
 
 class Section(BaseModel):
@@ -56,26 +55,6 @@ def one_of(what: str, known: Iterable[str]) -> BeforeValidator:
     return BeforeValidator(lambda given: choice(what, str(given), known))
 
 
-def _as_list(given: object) -> object:
-    return given if isinstance(given, list | tuple) else [given]
-
-
-def _distinct(values: list[Any]) -> list[Any]:
-    seen = set()
-    for position, value in enumerate(values):
-        if value in seen:
-            raise KeyProblem(position, problem=f"{value!r} is listed twice")
-        seen.add(value)
-    return values
-
-
-def _positive(given: object) -> float:
-    number = parse_number(given)
-    if number <= 0:
-        raise InputError(f"must be above 0, not {given}")
-    return number
-
-
 def _safe_name(name: str) -> str:
     if not re.fullmatch(r"\w[\w.-]{0,59}", name):
         raise InputError(
@@ -85,27 +64,16 @@ def _safe_name(name: str) -> str:
     return name
 
 
-def _word(given: object) -> object:
-    # YAML reads an unquoted {seed} as a mapping.
-    return f"{{{''.join(given)}}}" if isinstance(given, dict) else given
-
-
-def _arguments(given: object) -> object:
-    return shlex.split(given) if isinstance(given, str) else given
-
-
-ONE_OR_MORE = BeforeValidator(_as_list)
-DISTINCT = AfterValidator(_distinct)
+ONE_OR_MORE = BeforeValidator(one_or_more)
+DISTINCT = AfterValidator(distinct)
 _WITHOUT_POINT = PlainSerializer(lambda x: int(x) if x == int(x) else x, when_used="json")
 
-Word = Annotated[str, BeforeValidator(_word)]
-Arguments = Annotated[list[Word], BeforeValidator(_arguments)]
 Cost = Annotated[float, bounded(parse_number, "a cost", 0, MAX_CUTOFF), _WITHOUT_POINT]
 Count = Annotated[int, bounded(parse_whole, "a count", 1)]
 Fill = Annotated[float, BeforeValidator(parse_fill)]
 Natural = Annotated[int, bounded(parse_whole, "the value", 0, MAX_CUTOFF)]
 Order = Annotated[int, bounded(parse_whole, "the order", 1, MAX_ORDER)]
-Positive = Annotated[float, BeforeValidator(_positive)]
+Positive = Annotated[float, BeforeValidator(parse_positive)]
 Restarts = Annotated[str, AfterValidator(lambda text: str(Schedule.parse(text)))]
 SafeName = Annotated[str, AfterValidator(_safe_name)]
 Seed = Annotated[int, bounded(parse_whole, "the seed", 0, MAX_SEED)]

@@ -2,18 +2,15 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from pydantic import ValidationError
 
-from qgpipe.config.model import Config, Solvers
-from qgpipe.config.solver import Solver
+from qgpipe.config.model import Config
 from qgpipe.documents import Document, KeyProblem, spelled
 from qgpipe.errors import InputError
 from qgpipe.files import StrPath
 from qgpipe.packaged import DEFAULT_CONFIG
-
-Model = TypeVar("Model", bound=Solvers)
 
 
 def config_files(given: Iterable[StrPath]) -> list[StrPath]:
@@ -32,22 +29,8 @@ def load_config(files: Iterable[StrPath], overrides: Mapping[str, Any] | None = 
     for name, value in (overrides or {}).items():
         values[name] = value
         documents.pop(name, None)
-    return _checked(Config, values, documents)
-
-
-def load_solvers(path: StrPath) -> list[Solver]:
-    """Only the `solvers` of a config, whatever state the rest is in."""
-    document = Document(path)
-    return _checked(
-        Solvers, {"solvers": document.values.get("solvers")}, {"solvers": document}
-    ).solvers
-
-
-def _checked(
-    model: type[Model], values: dict[str, Any], documents: Mapping[Any, Document]
-) -> Model:
     try:
-        return model.model_validate(values)
+        return Config.model_validate(values)
     except ValidationError as failure:
         error = failure.errors()[0]
         cause = error.get("ctx", {}).get("error")

@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from qgpipe.config.experiment import SEARCH_KEYS, Experiment
 from qgpipe.config.fields import ONE_OR_MORE, Section, Seed
-from qgpipe.config.solver import Solver
-from qgpipe.documents import KeyProblem
+from qgpipe.documents import KeyProblem, check_own_names, under
 from qgpipe.errors import InputError, choice, unknown
 from qgpipe.plans.members import Member, parse_members
+from qgpipe.running.declarations import Solver, parse_solvers
 from qgpipe.running.program_runner import ProgramRunner
 from qgpipe.running.runner import Ladder, common_unit
 from qgpipe.running.search_runner import SearchRunner
@@ -38,25 +38,11 @@ def named_algorithms(
             yield from declared[name]
 
 
-def _check_names(section: str, names: list[str]) -> None:
-    # Some file systems ignore letter case.
-    folded = [name.casefold() for name in names]
-    for position, name in enumerate(folded):
-        if folded.index(name) < position:
-            problem = f"duplicate name {names[position]!r}; give each a name of its own"
-            raise KeyProblem(section, position, "name", problem=problem)
+_ENTRIES = PlainSerializer(lambda solvers: [solver.entry for solver in solvers])
 
 
-class Solvers(Section):
-    solvers: list[Solver] = Field(default=[])
-
-    @model_validator(mode="after")
-    def _have_own_names(self) -> Self:
-        _check_names("solvers", [solver.name for solver in self.solvers])
-        return self
-
-
-class Config(Solvers):
+class Config(Section):
+    solvers: Annotated[list[Solver], PlainValidator(parse_solvers), _ENTRIES] = Field(default=[])
     seed: Seed = 0
     output: Annotated[str, Field(min_length=1)] = "results"
     experiments: list[Experiment] = Field(default=[])
@@ -96,7 +82,8 @@ class Config(Solvers):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         self.require(["experiments"], "list at least one")
-        _check_names("experiments", [experiment.name for experiment in self.experiments])
+        with under("experiments"):
+            check_own_names([experiment.name for experiment in self.experiments])
         self._check_paper_figures()
         if {"{", "}"} & set(self.output):
             raise KeyProblem("output", problem="Snakemake reads braces in a path as a wildcard")

@@ -15,7 +15,7 @@ from qgpipe.limits import MAX_LANES
 from qgpipe.plans.members import Member
 from qgpipe.plans.plan import Lane, Plan, Turn
 from qgpipe.plans.schedules import Schedule
-from qgpipe.quantities import parse_number, whole
+from qgpipe.quantities import parse_positive, whole
 from qgpipe.wording import printable
 
 FORMAT = 1
@@ -155,9 +155,7 @@ def _turn(keys: Mapping[str, Any]) -> Turn:
     with under(verb):
         name = as_word(keys[verb])
     with under("for"):
-        length = parse_number(keys["for"]) if "for" in keys else math.inf
-        if length <= 0:
-            raise InputError(f"must be above 0, not {keys['for']}")
+        length = parse_positive(keys["for"]) if "for" in keys else math.inf
     with under("restarts"):
         schedule = Schedule.parse(as_word(keys["restarts"])) if "restarts" in keys else None
         if schedule and keys.keys() & {"resume", "for"}:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qgpipe.running.runner import Assignment, Instances, Outcomes, Runner, Work, run_workers
+from qgpipe.running.runner import Assignment, Instances, Outcomes, Runner, Work
+from qgpipe.running.workers import run_workers
 from qgpipe.status import FINISHED
 
 

@@ -1,11 +1,8 @@
 """What every kind of algorithm offers, so that sampling, racing and trials need to know no more."""
 
 import hashlib
-import math
-import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,10 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from qgpipe.errors import InputError
 from qgpipe.hashes import of_file
-
-_SECONDS_BETWEEN_TICKS = 0.1
-
-Worker = Callable[[], None]
+from qgpipe.running.workers import Worker, run_workers
 
 
 @dataclass(frozen=True)
@@ -216,26 +210,3 @@ def finish(work: Work, tick: Callable[[], None] = lambda: None) -> None:
 
     run_workers(work.workers, work.stop, tick=poll)
     work.poll()
-
-
-def run_workers(
-    workers: Sequence[Worker],
-    stop: Callable[[], None],
-    *,
-    tick: Callable[[], None] = lambda: None,
-    timeout: float = math.inf,
-) -> None:
-    """Give each worker a thread until all are done, one fails, time is up or Ctrl-C is pressed."""
-    deadline = time.monotonic() + timeout
-    with ThreadPoolExecutor(len(workers)) as pool:
-        try:
-            futures = [pool.submit(worker) for worker in workers]
-            while (left := deadline - time.monotonic()) > 0:
-                ended, going = wait(futures, min(left, _SECONDS_BETWEEN_TICKS), FIRST_EXCEPTION)
-                if not going or any(future.exception() for future in ended):
-                    break
-                tick()
-        finally:
-            stop()
-    for future in futures:
-        future.result()

@@ -1,8 +1,9 @@
 """A small process that runs one solver at a time, times it, and ends all that it started.
 
-It reads a `Launch` from each line of its input and writes a `Report` for it. Its input closes
-however the caller ends, even by SIGKILL, and that ends the solver. Its one argument is a pipe to a
-guard, which gets the solver's process group. It is run as a script and imports nothing of qgpipe.
+It reads a `Launch` from each line of its input and writes a `Report` for it; after a report that
+the run is suspended, the next launch gives that run another turn. Its input closes however the
+caller ends, even by SIGKILL, and that ends the solver. Its one argument is a pipe to a guard, which
+gets the solver's process group. It is run as a script and imports nothing of qgpipe.
 """
 
 import ctypes
@@ -48,6 +49,8 @@ class Launch(NamedTuple):
     megabytes: float = math.inf
     threads: int = 1
     poll_seconds: float = 1.0
+    turn_seconds: float = math.inf  # on the clock
+    suspends: bool = False  # when the turn is over, in place of ending the run
 
 
 class Report(NamedTuple):
@@ -61,6 +64,8 @@ class Report(NamedTuple):
     answers: tuple[tuple[int, int], ...] = ()  # by pattern: its last match's line, and its length
     stderr: str = ""  # its end
     failure: str | None = None  # why the program could not be started
+    is_suspended: bool = False
+    ended: float = 0  # by time.monotonic, which processes share
 
 
 class _Output:
@@ -166,6 +171,19 @@ def _signal_group(solver: Child, number: int) -> None:
         os.killpg(solver.pid, number)
 
 
+def _signal_all(solver: Child, number: int) -> None:
+    """Also the processes that left the group, and any that those start meanwhile."""
+    _signal_group(solver, number)
+    reached: set[psutil.Process] = set()
+    while others := set(psutil.Process().children(recursive=True)) - reached:
+        for process in others:
+            with suppress(psutil.Error):
+                process.send_signal(number)
+        reached |= others
+        if number != signal.SIGSTOP:
+            return
+
+
 def _end_all(solver: Child) -> None:
     """Kill and reap the solver's group, and whatever left it: orphans become our children."""
     _signal_group(solver, signal.SIGKILL)
@@ -225,12 +243,33 @@ def _wait(
 def _stops_in_time(
     solver: Child, output: _Output, usage: _Usage, events: selectors.BaseSelector
 ) -> bool:
+    """Whether it exits within its limits and its turns."""
+    turn, turn_ends = usage.launch, time.monotonic() + usage.launch.turn_seconds
     while (left := usage.seconds_left) > 0:
         seconds = max(min(left, usage.launch.poll_seconds), _SHORTEST_POLL)
+        seconds = min(seconds, turn_ends - time.monotonic())
         if _wait(solver, output, usage, events, seconds):
             return True
-        usage.look(seconds)
+        if time.monotonic() >= turn_ends:
+            if not turn.suspends:
+                break
+            turn = _suspend(solver, usage) or turn
+            turn_ends = time.monotonic() + turn.turn_seconds
+        usage.look(max(seconds, 0))
     return _has_exited(solver, usage)
+
+
+def _suspend(solver: Child, usage: _Usage) -> Launch | None:
+    """Hold the run until its next turn comes, unless it has just exited."""
+    _signal_all(solver, signal.SIGSTOP)
+    if _has_exited(solver, usage):
+        return None
+    since = time.monotonic()
+    print(json.dumps(Report(wall_seconds=since - usage.started, is_suspended=True)), flush=True)
+    turn = Launch(*json.loads(sys.stdin.readline() or sys.exit()))
+    usage.started += time.monotonic() - since
+    _signal_all(solver, signal.SIGCONT)
+    return turn
 
 
 def _tell(guard: int, group: object) -> None:
@@ -254,7 +293,7 @@ def _run(launch: Launch, wakeup: int, guard: int) -> Report:
             for pipe in output.pipes:
                 events.register(pipe, selectors.EVENT_READ, pipe)
             was_stopped = not _stops_in_time(solver, output, usage, events)
-            wall_seconds = round(time.monotonic() - usage.started, 6)
+            ended = time.monotonic()
             if was_stopped and launch.cost_pattern and usage.megabytes <= launch.megabytes:
                 _signal_group(solver, signal.SIGINT)
                 _wait(solver, output, usage, events, _GRACE_SECONDS)
@@ -267,13 +306,14 @@ def _run(launch: Launch, wakeup: int, guard: int) -> Report:
     return Report(
         solver.returncode,
         round(_reaped_seconds() - before, 6),
-        wall_seconds,
+        round(ended - usage.started, 6),
         usage.starved_seconds,
         usage.megabytes,
         was_stopped,
         output.cost,
         tuple(output.answers),
         output.stderr.decode(errors="replace"),
+        ended=ended,
     )
 
 
@@ -287,7 +327,9 @@ def main() -> None:
         signal.signal(number, lambda number, frame: sys.exit(128 + number))
     with suppress(BrokenPipeError):
         for line in sys.stdin:
-            print(json.dumps(_run(Launch(*json.loads(line)), wakeup, int(sys.argv[1]))), flush=True)
+            launch = json.loads(line)  # null only asks whether this process is ready
+            report = launch and _run(Launch(*launch), wakeup, int(sys.argv[1]))
+            print(json.dumps(report), flush=True)
 
 
 if __name__ == "__main__":

@@ -134,8 +134,8 @@ def test_a_ladder_gives_each_run_its_highest_cutoff(load):
 
 def test_a_command_may_be_a_line_or_a_list(load):
     as_list = SOLVER.replace("'minisat {instance}'", "[minisat, {instance}]")
-    assert load(GOOD + as_list).solvers[0].command == ["minisat", "{instance}"]
-    assert load(GOOD + SOLVER).solvers[0].command == ["minisat", "{instance}"]
+    assert load(GOOD + as_list).solvers[0].entry["command"] == ["minisat", "{instance}"]
+    assert load(GOOD + SOLVER).solvers[0].entry["command"] == ["minisat", "{instance}"]
 
 
 @pytest.mark.parametrize(
