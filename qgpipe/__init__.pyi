@@ -12,6 +12,7 @@ from .present.plots.horizons_plot import plot_horizons as plot_horizons
 from .present.plots.profile_plots import plot_profile as plot_profile
 from .present.plots.profile_plots import plot_tails as plot_tails
 from .present.plots.restarts_plot import plot_restarts as plot_restarts
+from .running.race_call import race as race
 from .running.sampling import sample as sample
 from .running.solving import Result as Result
 from .running.solving import solve as solve

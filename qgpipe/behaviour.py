@@ -17,13 +17,13 @@ VERSION = "1"  # raise it if the golden values ever must change
 TESTED = {
     "generators": "6b40ce6643f0",
     "writers": "a3c1d51bdfee",
-    "brelaz-s": "32637dccb843",
-    "brelaz-r": "ee4fe475f6f6",
-    "r-brelaz-s": "d2534f36ea97",
-    "r-brelaz-r": "b8d30125ea31",
-    "first-fail": "da56fb4b59ba",
-    "first-fail-min": "9608b370ab5a",
-    "belief": "7c0f41d0a1d1",
+    "brelaz-s": "92d5302e4261",
+    "brelaz-r": "e6b581481eea",
+    "r-brelaz-s": "59df9648dc52",
+    "r-brelaz-r": "82d7ac32b1d2",
+    "first-fail": "209445bc93ca",
+    "first-fail-min": "d114b02d76e5",
+    "belief": "3dd5dd0afc95",
 }
 
 _SEARCH = ("search", "splitmix.py")

@@ -13,6 +13,7 @@ import typer
 from qgpipe import __version__
 from qgpipe.cli import (
     advice_commands,
+    race_command,
     sample_command,
     search_commands,
     square_commands,
@@ -37,6 +38,7 @@ app = typer.Typer(
 )
 for commands in (study_commands, square_commands, search_commands, sample_command, advice_commands):
     app.add_typer(commands.app)
+app.add_typer(race_command.app)
 
 
 def _print_version(asked: bool) -> None:

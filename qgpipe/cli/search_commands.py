@@ -16,7 +16,6 @@ from qgpipe.cli.common import (
     whole_option,
 )
 from qgpipe.search.strategies import PROPAGATIONS, STRATEGIES
-from qgpipe.wording import plural
 
 app = typer.Typer()
 
@@ -56,7 +55,7 @@ def solve(
 
     With no --strategy and no --portfolio, the best complete portfolio races on all cores.
     """
-    from qgpipe.instances.formats import format_grid, read_square
+    from qgpipe.instances.formats import read_square
     from qgpipe.running import solving
 
     square = read_square(source(file), first_symbol=first_symbol)
@@ -80,7 +79,5 @@ def solve(
         solution = None if result.solution is None else result.solution.tolist()
         print(json.dumps({**vars(result), "solution": solution}))
         return
-    print(f"{result.status} after {plural(result.backtracks, 'backtrack')}")
-    if result.solution is not None:
-        print(format_grid(result.solution, square.first_symbol).rstrip("\n"))
+    print(solving.answer_text(result.status, result.backtracks, result.solution, square))
     note(f"{result.algorithm}, {result.seconds:.3f} s")

@@ -67,11 +67,12 @@ class SearchRunner:
 
     @contextmanager
     def prepare(self, assignment: Assignment) -> Iterator[Work]:
-        yield _SearchWork(self, assignment)
+        yield SearchWork(self, assignment)
 
 
-class _SearchWork:
+class SearchWork:
     def __init__(self, runner: SearchRunner, assignment: Assignment) -> None:
+        from qgpipe.search.backtracking import END, PAUSE
         from qgpipe.search.batches import new_batch, rules_for, workers_for
 
         self.runner, (instances, runs, seed, threads, wanted, self.record) = runner, assignment
@@ -80,6 +81,7 @@ class _SearchWork:
         self.batch = new_batch(instances.squares, instances.keys, runs, runner.timed)
         if wanted is not None:
             self.batch.cost[~wanted.ravel()] = 0
+        self.ends, self.pauses = self.batch.stop[END, None], self.batch.stop[PAUSE, None]
         self.unrecorded = self.batch.cost < 0
         self.workers = workers_for(self.batch, rules, max(min(threads, len(self.batch.cost)), 1))
 
@@ -95,7 +97,10 @@ class _SearchWork:
             self.record(Ended(rows, columns, endings))
 
     def stop(self) -> None:
-        self.batch.stop[0] = 1
+        self.ends[:] = 1
+
+    def pause(self, is_paused: bool) -> None:
+        self.pauses[:] = is_paused
 
     def outcomes(self) -> Outcomes:
         shape = len(self.batch.squares), len(self.batch.runs)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qgpipe.errors import InputError
+from qgpipe.instances.formats import format_grid
 from qgpipe.instances.square import Square
 from qgpipe.limits import MAX_CUTOFF, MAX_SEED
 from qgpipe.quantities import check_range, seconds, whole
@@ -17,6 +18,7 @@ from qgpipe.running.runner import Instances, Runner
 from qgpipe.running.search_runner import SearchRunner
 from qgpipe.search.strategies import BEST_SEARCH, Search
 from qgpipe.status import Status
+from qgpipe.wording import plural
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +85,14 @@ def solve(
     return Result(
         str(Status(status.item())), cost.item(), solution, finish.runner.name, finish.seconds
     )
+
+
+def answer_text(
+    status: str, backtracks: int, solution: NDArray[np.int8] | None, square: Square
+) -> str:
+    """What `solve` prints."""
+    grid = [] if solution is None else [format_grid(solution, square.first_symbol)]
+    return "\n".join([f"{status} after {plural(backtracks, 'backtrack')}", *grid])
 
 
 def chosen_searches(

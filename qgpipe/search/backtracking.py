@@ -13,7 +13,7 @@ from numba import types
 from qgpipe.jit import inlined
 from qgpipe.search.primitives.bits import Bits, only
 from qgpipe.search.primitives.structs import State, Struct, Table
-from qgpipe.search.primitives.system import is_raised, thread_seconds
+from qgpipe.search.primitives.system import is_raised, sleep_a_millisecond, thread_seconds
 from qgpipe.status import Status
 
 RUN_FIELDS = {
@@ -24,6 +24,7 @@ RUN_FIELDS = {
     "deadline": types.float64,
     "abandoned": types.uint8,  # because of the clock or the stop flag
 }
+END, PAUSE = 0, 1  # the stop flags
 _DECLINED = Status.ABSENT  # the subtree was not handed over
 _PRICE = 4  # the backtracks in a narrower state that repay setting it up
 
@@ -32,8 +33,10 @@ Explore = Callable[..., Status]
 
 @inlined
 def _must_stop(run: State, stop: Any) -> bool:
+    while is_raised(stop, PAUSE) and not is_raised(stop, END):
+        sleep_a_millisecond()
     is_late = run.deadline < math.inf and thread_seconds() > run.deadline
-    run.abandoned = is_late or is_raised(stop)
+    run.abandoned = is_late or is_raised(stop, END)
     return run.abandoned != 0
 
 

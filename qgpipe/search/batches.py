@@ -55,7 +55,7 @@ def new_batch(
         seconds=np.zeros(size if timed else 0),
         solutions=(squares if size == 1 and not timed else squares[:, :0, :0]).copy(),
         claimed=np.zeros(1, np.int64),
-        stop=np.zeros(1, np.int64),
+        stop=np.zeros(2, np.int64),
     )
 
 
@@ -74,5 +74,5 @@ def workers_for(batch: Batch, rules: Rules, threads: int) -> list[Callable[[], N
     holes = int((batch.squares < 0).sum(axis=(1, 2)).max(initial=0))
     kernel = kernel_for(rules, batch.squares.shape[1], holes)
     memories = [kernel.allocate() for _ in range(threads)]
-    kernel.work(memories[0], batch._replace(stop=np.ones(1, np.int64)), rules)
+    kernel.work(memories[0], batch._replace(stop=np.ones(2, np.int64)), rules)
     return [partial(kernel.work, memory, batch, rules) for memory in memories]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from qgpipe.jit import compiled, inlined, source_hash
 from qgpipe.search import board, cube
-from qgpipe.search.backtracking import RUN_FIELDS, depth_first
+from qgpipe.search.backtracking import END, RUN_FIELDS, depth_first
 from qgpipe.search.primitives.structs import State, Struct, view
 from qgpipe.search.primitives.system import fetch_and_add, is_raised, thread_seconds
 from qgpipe.search.randomness import start_stream
@@ -46,7 +46,7 @@ class Batch(NamedTuple):
     seconds: NDArray[np.float64]  # empty unless timed
     solutions: NDArray[np.int8]  # copies of the squares to complete, or each of order 0
     claimed: NDArray[np.int64]  # one counter: the runs that threads have taken
-    stop: NDArray[np.int64]  # one flag, which ends every run as cut off
+    stop: NDArray[np.int64]  # END cuts every run off, and PAUSE holds it
 
 
 class Kernel(NamedTuple):
@@ -91,7 +91,7 @@ def _build(engine: ModuleType, order: int, holes: int) -> Kernel:
     def work(memory: NDArray[np.uint8], batch: Batch, rules: Rules) -> None:
         run = view(memory, layout)
         loaded, root, alive = -1, 0, False
-        while not is_raised(batch.stop):
+        while not is_raised(batch.stop, END):
             task = fetch_and_add(batch.claimed, 1)
             if task >= len(batch.cost):
                 return

@@ -31,7 +31,7 @@ def judge_run(command: Command, launch: Launch, report: Report) -> Verdict:
     used = min(seconds, command.time_limit)
     verdict = Verdict(used if command.unit == "seconds" else 0, Status.CRASH)
     if report.megabytes > launch.megabytes:
-        return verdict.failed(Failure.MEMOUT, f"memout, at {report.megabytes:,.0f} MB")
+        return _memout(verdict, report)
     verdict = _answer(command, report, verdict)
     # An answer that came after the limit, between two looks at the clock, is a timeout too.
     # It still counts where the cost is not that time.
@@ -48,6 +48,19 @@ def judge_run(command: Command, launch: Launch, report: Report) -> Verdict:
             f"answered ({verdict.status!s}):\n{evidence(launch, report)}"
         )
     return verdict._replace(cost=cost)
+
+
+def judge_turn(command: Command, launch: Launch, report: Report) -> Verdict:
+    """In a race a run has no cost and no time limit, but its turn may end."""
+    check_started(launch, report)
+    verdict = Verdict(0, Status.CUTOFF)
+    if report.megabytes > launch.megabytes:
+        return _memout(verdict, report)
+    return verdict if report.was_stopped else _answer(command, report, verdict)
+
+
+def _memout(verdict: Verdict, report: Report) -> Verdict:
+    return verdict.failed(Failure.MEMOUT, f"memout, at {report.megabytes:,.0f} MB")
 
 
 def check_started(launch: Launch, report: Report) -> None:

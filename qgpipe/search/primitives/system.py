@@ -24,6 +24,12 @@ def thread_seconds(builder: Builder) -> Value:
     return builder.fadd(whole, builder.fmul(nanoseconds, double(1e-9)))
 
 
+@primitive(lambda: types.int32)
+def sleep_a_millisecond(builder: Builder) -> Value:
+    c_int = ir.IntType(32)
+    return call(builder, "usleep", c_int, c_int(1000))
+
+
 @intrinsic
 def fetch_and_add(typing_context: Any, counter: Any, amount: Any) -> Any:
     """Add to `counter[0]` atomically, and return what it held."""
@@ -36,11 +42,12 @@ def fetch_and_add(typing_context: Any, counter: Any, amount: Any) -> Any:
 
 
 @intrinsic
-def is_raised(typing_context: Any, flag: Any) -> Any:
-    """Whether any thread has set `flag[0]`; a plain read could be hoisted out of a loop."""
+def is_raised(typing_context: Any, flags: Any, index: Any) -> Any:
+    """Whether any thread has set this flag; a plain read could be hoisted out of a loop."""
 
     def emit(context: Any, builder: Builder, signature: Any, values: Any) -> Value:
-        address = context.make_array(flag)(context, builder, values[0]).data
+        first = context.make_array(flags)(context, builder, values[0]).data
+        address = builder.gep(first, [values[1]])
         return cgutils.is_not_null(builder, builder.load_atomic(address, "monotonic", 8))
 
-    return types.boolean(flag), emit
+    return types.boolean(flags, types.int64), emit
