@@ -15,6 +15,7 @@ from .present.plots.profile_plots import plot_profile as plot_profile
 from .present.plots.profile_plots import plot_tails as plot_tails
 from .present.plots.restarts_plot import plot_restarts as plot_restarts
 from .present.plots.timeline_plot import plot_plan as plot_plan
+from .running.race_call import race as race
 from .running.sampling import sample as sample
 from .running.solving import Result as Result
 from .running.solving import solve as solve
