@@ -1,7 +1,13 @@
 import math
 
 from qgpipe.running.arguments import usable_threads
-from qgpipe.study.planning.cells import first_cell, portfolio_cells, practice_cells, restart_cells
+from qgpipe.study.planning.cells import (
+    first_cell,
+    portfolio_cells,
+    practice_cells,
+    race_cells,
+    restart_cells,
+)
 from qgpipe.study.planning.provenance import records_of
 from qgpipe.study.planning.rule_helpers import any_of, job, memory, runtime
 from qgpipe.study.planning.startup import load_study, plan_variable
@@ -21,6 +27,7 @@ report: "workflow/report/study.rst"
 
 wildcard_constraints:
     cell="[^/]+",
+    processors="[0-9]+",
 
 
 include: "workflow/rules/common.smk"

@@ -28,3 +28,5 @@ experiments:
     unit: seconds
     cutoff: 2
     processors: [2, 4]
+    # Then really race each plan this often, beside the best single solver.
+    trials: 100

@@ -202,14 +202,14 @@ def plan(
 
 
 def _check_plan_path(output: Path, paths: list[Path], solvers: Path | None) -> None:
-    from qgpipe.plans.plan_solvers import declared_solvers
+    from qgpipe.plans.plan_solvers import solver_entries
 
     check_writable(output)
     inputs = filter(Path.exists, [*paths, *filter(None, [solvers])])
     if output.exists() and any(map(output.samefile, inputs)):
         raise InputError(f"{output} is one of the inputs; name another output")
     if solvers:  # a fault in that file should not wait for the plan
-        declared_solvers(solvers, ())
+        solver_entries(solvers)
 
 
 def _use_one_thread() -> None:

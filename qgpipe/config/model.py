@@ -121,8 +121,8 @@ class Config(Section):
         else:
             experiment.require(["cutoff"], f"say after how many {unit} a run stops")
         is_plain = not (commands or experiment.restarted or experiment.interleave > 1)
-        if experiment.trials and not (is_plain and unit == "backtracks"):
-            problem = "runs only our own strategies, in backtracks, one to a processor"
+        if experiment.trials and unit != "seconds" and not (is_plain and unit == "backtracks"):
+            problem = "needs seconds; or our own strategies, in backtracks, one to a processor"
             raise KeyProblem("trials", problem=problem)
         for solver in commands:
             if solver.format is None and not experiment.files:

@@ -1,4 +1,4 @@
-"""A plan as a dataset, with how well it did on what its fitting did not see."""
+"""A plan as a dataset, with how well it did on unseen runs and in real races."""
 
 from typing import Any
 
@@ -32,6 +32,7 @@ PLAN = Schema(
         "speedup_low": Variable((), "lower confidence limit of speedup"),
         "speedup_high": Variable((), "upper confidence limit of speedup"),
         "fewest_runs": Variable(_EACH, "fewest runs on any instance", "int64"),
+        "deterministic": Variable(_EACH, "a second run would only repeat the first", "bool"),
         "threads": Variable(_EACH, "processors that one run takes", "int16"),
     },
     attrs={
@@ -46,6 +47,26 @@ PLAN = Schema(
         "deadline": "the cost that by_deadline refers to, if any",
         "counted": "1 if an attempt that is cut off at c has used c + 1",
         "pooled": "1 if the runs were few, and a model pooled the instances",
+    },
+)
+
+_ENTRANT = ("entrant",)
+
+RACES = Schema(
+    "races",
+    coords={"entrant": Variable(_ENTRANT, "the plan, or the best single algorithm", "str")},
+    variables={
+        "predicted": Variable(_ENTRANT, "the mean that the plan states", units=COST),
+        "observed": Variable(_ENTRANT, "the mean on the clock", units=COST, optional=True),
+        "error": Variable(_ENTRANT, "its standard error", units=COST, optional=True),
+        "solved": Variable(_ENTRANT, "share of the races won within the horizon", optional=True),
+        "slowdown": Variable(_ENTRANT, "time of the winning runs over theirs alone", optional=True),
+    },
+    attrs={
+        "processors": "how many the plan may use",
+        "cpus": "how many the job had; with too few, there was no race",
+        "instances": "number of instances",
+        "trials": "races of each entrant",
     },
 )
 

@@ -1,17 +1,20 @@
 """The declarations that a plan takes along, so that it names its commands."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from qgpipe.documents import Document, as_entries, under
 from qgpipe.files import StrPath
 
 
-def declared_solvers(path: StrPath, algorithms: Collection[str]) -> tuple[Mapping[str, Any], ...]:
-    """The entries of a config that declare these algorithms, as they are written."""
+def solver_entries(path: StrPath) -> list[Any]:
+    """The `solvers` of a config, as they are written."""
     document = Document(path, first_key="solvers")
     with document.naming_lines(), under("solvers"):
-        entries = as_entries(document.values.get("solvers") or [])
+        return as_entries(document.values.get("solvers") or [])
+
+
+def declaring(entries: Iterable[Any], algorithms: Collection[str]) -> tuple[Mapping[str, Any], ...]:
     return tuple(each for each in entries if any(_declares(each, name) for name in algorithms))
 
 

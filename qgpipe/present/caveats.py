@@ -195,13 +195,14 @@ def _restart_limits(restarts: xr.Dataset) -> Iterator[str]:
 def plan_warnings(plan: xr.Dataset) -> list[str]:
     return [
         *_bottleneck(plan),
-        *_plan_limits(plan),
+        *own_plan_warnings(plan),
         *_one_run(plan, "its copies and restarts seem to gain nothing, and its mixes too much"),
         *_few_instances(plan),
     ]
 
 
-def _plan_limits(plan: xr.Dataset) -> Iterator[str]:
+def own_plan_warnings(plan: xr.Dataset) -> Iterator[str]:
+    """Those that the portfolios of the same runs do not give."""
     attrs, unit = plan.attrs, plan["mean"].attrs["units"]
     has_restarts = (plan["restarts"] != "").any()
     runs = plan["fewest_runs"].sel(algorithm=plan["runs"]).values

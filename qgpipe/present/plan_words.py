@@ -83,3 +83,28 @@ def plan_outlook(stored: xr.Dataset) -> str:
 def plan_comments(stored: xr.Dataset) -> list[str]:
     """For the head of its file."""
     return [f"{plan_heading(stored)}.", plan_outlook(stored), held_out_basis(stored)]
+
+
+def races_sentence(races: xr.Dataset) -> str:
+    """What was predicted of a plan, against what the clock showed."""
+    attrs = races.attrs
+    which = f"The plan for {plural(attrs['processors'], 'processor')}"
+    if not attrs["trials"]:
+        cpus = plural(attrs["cpus"], "CPU")
+        return f"{which} was not raced, since its job had {cpus}; with more, force `race_plan`."
+    plan, single = (races.sel(entrant=name) for name in ("plan", "single"))
+    unseen = " and instances that it had not seen" if attrs["instances"] > 1 else ""
+    text = (
+        f"{which} was raced {plural(attrs['trials'], 'time')}, with fresh seeds{unseen}: "
+        f"{_against_prediction(plan)}. The best single algorithm: {_against_prediction(single)}."
+    )
+    if attrs["processors"] > 1 and math.isfinite(slowdown := plan["slowdown"].item()):
+        text += f" The plan's winning runs took {slowdown:.2f} times as long as they do alone."
+    return text
+
+
+def _against_prediction(entrant: xr.Dataset) -> str:
+    error = f" ± {number(entrant['error'], 2)}" if math.isfinite(entrant["error"]) else ""
+    unsolved = f", and {percent(1 - entrant['solved'])} unsolved" if entrant["solved"] < 1 else ""
+    observed = f"{number(entrant['observed'])}{error} on the clock{unsolved}"
+    return f"predicted {number(entrant['predicted'])} seconds, observed {observed}"

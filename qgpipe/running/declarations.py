@@ -7,7 +7,7 @@ import itertools
 import math
 import re
 import shlex
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -208,18 +208,3 @@ def load_solvers(path: StrPath) -> list[Solver]:
 def solvers_in(document: Document) -> list[Solver]:
     with document.naming_lines(), under("solvers"):
         return parse_solvers(document.values.get("solvers") or [])
-
-
-def declared_solvers(path: StrPath, algorithms: Collection[str]) -> tuple[Mapping[str, Any], ...]:
-    """The entries of a config that declare these algorithms, as they are written."""
-    document = Document(path, first_key="solvers")
-    with document.naming_lines(), under("solvers"):
-        entries = as_entries(document.values.get("solvers") or [])
-    return tuple(each for each in entries if any(_declares(each, name) for name in algorithms))
-
-
-def _declares(entry: object, algorithm: str) -> bool:
-    if not isinstance(entry, dict):
-        return False
-    name, algorithm = str(entry.get("name")).strip().casefold(), algorithm.casefold()
-    return algorithm.startswith(f"{name}/") if entry.get("settings") else algorithm == name

@@ -20,7 +20,7 @@ STAGES = {
     "instances": ["make_instances"],
     "sample": ["try_solver", "sample_chunk", "gather_runs", "import_runs"],
     "aggregate": ["aggregate_cells", "aggregate_instances"],
-    "portfolio": ["design_portfolios", "design_restarts", "run_trials"],
+    "portfolio": ["design_portfolios", "design_restarts", "design_plan", "run_trials", "race_plan"],
     "figures": ["draw_figure"],
     "claims": ["judge_claims"],
     "report": ["write_report"],

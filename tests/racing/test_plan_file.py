@@ -8,7 +8,7 @@ from qgpipe.plans.members import Member
 from qgpipe.plans.plan import Plan, Turn
 from qgpipe.plans.plan_file import read_plan, write_plan
 from qgpipe.plans.schedules import Schedule
-from qgpipe.running.declarations import declared_solvers
+from qgpipe.plans.plan_solvers import declaring, solver_entries
 
 CONFIG = """\
 solvers:
@@ -30,7 +30,7 @@ def plan_of(a, b, solvers=()):
 
 def test_a_plan_is_written_with_its_solvers_and_read_back(tmp_path):
     (tmp_path / "config.yaml").write_text(CONFIG)
-    solvers = declared_solvers(tmp_path / "config.yaml", ["a", "b/x:no", "brelaz-s"])
+    solvers = declaring(solver_entries(tmp_path / "config.yaml"), ["a", "b/x:no", "brelaz-s"])
     assert [each["name"] for each in solvers] == ["a", "b"]
     plan, path = plan_of("a", "b/x:no", solvers), tmp_path / "plan.yaml"
     write_plan(plan, path, ["Mean: 2 s"])

@@ -11,8 +11,11 @@ def source_file(figure):
     return expand(SOURCES[figure.source], experiment=figure.experiment, cell=figure.cell)[0]
 
 
-def crowding(wildcards):
+def cores_per_cpu(wildcards):
     """Snakemake's cores for each real CPU. Timed runs claim that many, so none waits for a CPU."""
     is_here = workflow.is_main_process and not workflow.non_local_exec_or_dryrun
-    is_timed = not study.chunks[wildcards.chunk].runner.counted
-    return max(workflow.cores / usable_threads(), 1) if is_here and is_timed else 1
+    return max(workflow.cores / usable_threads(), 1) if is_here else 1
+
+
+def crowding(wildcards):
+    return 1 if study.chunks[wildcards.chunk].runner.counted else cores_per_cpu(wildcards)

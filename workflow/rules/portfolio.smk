@@ -38,6 +38,50 @@ rule design_restarts:
         "{params.command} {log:q}"
 
 
+rule design_plan:
+    """The one best thing to do with so many processors, also as a file for `qgpipe race`."""
+    input:
+        runs=RUNS,
+        records=RECORDS,
+    output:
+        plan=f"{RESULTS}/plans/{{experiment}}/{{cell}}_{{processors}}.nc",
+        file=f"{RESULTS}/plans/{{experiment}}/{{cell}}_{{processors}}.yaml",
+    log:
+        f"{RESULTS}/logs/plans/{{experiment}}/{{cell}}_{{processors}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/plans/{{experiment}}/{{cell}}_{{processors}}.tsv"
+    resources:
+        mem_mb=memory(lambda w: 500 + study.memory_mb(w.experiment, bytes_per_run=80)),
+        runtime=runtime(lambda w: study.analysis_seconds(w.experiment)),
+    params:
+        **job(study.plan),
+    shell:
+        "{params.command} {log:q}"
+
+
+rule race_plan:
+    """Really race the plan and the best single algorithm, on the clock."""
+    input:
+        instances=lambda w: instances_of_cell(w.experiment, w.cell),
+        runs=RUNS,
+        plan=rules.design_plan.output.plan,
+        records=RECORDS,
+    output:
+        races=f"{RESULTS}/races/{{experiment}}/{{cell}}_{{processors}}.nc",
+    log:
+        f"{RESULTS}/logs/races/{{experiment}}/{{cell}}_{{processors}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/races/{{experiment}}/{{cell}}_{{processors}}.tsv"
+    threads: lambda w: math.ceil(int(w.processors) * cores_per_cpu(w))
+    resources:
+        mem_mb=memory(lambda w: 500, lambda w: study.sampled[w.experiment].megabytes),
+        runtime=runtime(lambda w: study.race_seconds(w.experiment, w.processors)),
+    params:
+        **job(study.races, crowding=cores_per_cpu),
+    shell:
+        "{params.command} {log:q}"
+
+
 rule run_trials:
     """Really run the recommended mixes and schedules, on fresh seeds."""
     input:
@@ -86,12 +130,18 @@ rule time_runs:
 
 PORTFOLIOS = expand(rules.design_portfolios.output.portfolios, zip, **study.cells(portfolio_cells))
 RESTARTS = expand(rules.design_restarts.output.restarts, zip, **study.cells(restart_cells))
+PLANS = expand(rules.design_plan.output.plan, zip, **study.plans(portfolio_cells))
+PLAN_FILES = expand(rules.design_plan.output.file, zip, **study.plans(portfolio_cells))
+RACES = expand(rules.race_plan.output.races, zip, **study.plans(race_cells))
 PRACTICE = expand(rules.run_trials.output.practice, zip, **study.cells(practice_cells))
 
 
 rule portfolio:
-    """Stage 4: portfolios and restarts, predicted and tried."""
+    """Stage 4: portfolios, restarts and plans, predicted and tried."""
     input:
         PORTFOLIOS,
         RESTARTS,
+        PLANS,
+        PLAN_FILES,
         PRACTICE,
+        RACES,

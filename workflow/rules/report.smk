@@ -29,6 +29,8 @@ rule write_report:
         portfolios=PORTFOLIOS,
         restarts=RESTARTS,
         practice=PRACTICE,
+        plans=PLANS,
+        races=RACES,
         figures=expand(rules.draw_figure.output.png, figure=list(study.figures)),
         claims=[rules.judge_claims.output.table] if study.evidence else [],
         records=RECORDS,

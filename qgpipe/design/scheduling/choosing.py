@@ -112,6 +112,7 @@ def plan(
             **contest.speedup(chosen, cap, penalty),
             "algorithm": list(evidence.curves),
             "fewest_runs": [counts.runs.min() for counts in population.run_counts.values()],
+            "deterministic": [name in evidence.deterministic for name in evidence.curves],
             "threads": list(map(evidence.width, evidence.curves)),
         },
         unit=population.unit,

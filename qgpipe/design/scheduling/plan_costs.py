@@ -14,7 +14,7 @@ from qgpipe.statistics.survival import Curve, drops
 
 
 class Sums(NamedTuple):
-    """What averages over instances, as [..., draw, instance]. An unsolved run costs penalty × cap."""
+    """What can be averaged, as [..., draw, instance]. An unsolved run costs penalty × cap."""
 
     mean: Array
     square: Array

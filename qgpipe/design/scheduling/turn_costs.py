@@ -15,6 +15,7 @@ from qgpipe.statistics.survival import Curve
 
 BLUR = 0.7  # the deviation of a log cost on a new instance from that on one which was seen
 _WORKS, _MARKS = 72, 36
+_TINY = 1e-30
 _RANGE = 1e5  # of the cap over the shortest time that is told apart
 
 
@@ -32,8 +33,11 @@ class TurnCosts:
         self.weights = np.diff(np.append(edges, goal.penalty * cap) ** np.array([[1], [2]]))
         self.table = np.empty((len(members), len(self.works), evidence.rows), np.float32)
         for into, member, curve in zip(self.table, members, curves, strict=True):
-            is_sharp = member.algorithm in evidence.deterministic and evidence.instances > 1
-            into[:] = (_blurred(curve, self.works) if is_sharp else curve.at(self.works)).T
+            if member.algorithm in evidence.deterministic and evidence.instances > 1:
+                after_start = self.works - evidence.attempts.overhead
+                into[:] = _blurred(evidence.curves[member.algorithm], after_start).T
+            else:
+                into[:] = curve.at(self.works).T
 
     def _steps(self, cap: float, count: int) -> Array:
         steps = np.append(0, np.geomspace(min(self.shortest, cap), cap, count))
@@ -66,8 +70,9 @@ def _blurred(curve: Curve, works: Array) -> Array:
     Turns cut to fit the very costs that were seen fail on the next instance. What the blur would
     take past the last work is folded back, so that as many runs finish by then as did.
     """
-    cap, tiny = works[-1], works[1] * 1e-3
-    finished = 1 - curve.at(works[-1:])
-    typical = (curve.capped_mean(works[-1:]) - cap * (1 - finished)) / np.maximum(finished, 1e-9)
-    cost, work = (np.log(np.maximum(each, tiny) / cap) for each in (typical, works))
-    return 1 - finished * (ndtr((work - cost) / BLUR) + ndtr((work + cost) / BLUR)).clip(max=1)
+    cap = max(works[-1], _TINY)
+    finished = 1 - curve.at([cap])
+    typical = (curve.capped_mean([cap]) - cap * (1 - finished)) / np.maximum(finished, 1e-9)
+    cost, work = (np.log(np.maximum(each, _TINY) / cap) for each in (typical, works))
+    share = (ndtr((work - cost) / BLUR) + ndtr((work + cost) / BLUR)).clip(max=1)
+    return 1 - finished * share * (works >= 0)

@@ -16,7 +16,8 @@ from qgpipe.plans.plan import Lane, Plan, Turn, most_suspended
 TURN_PRICE = 0.002  # the share of the score that each further turn must gain
 MOST_TURNS = 12  # in a lane
 MOST_LANES = 16  # that are changed; of more, some change adds next to nothing
-_TRIES, _PASSES = 8000, 4
+_PASSES = 4
+_TRIES_EACH, _MOST_TRIES = 200, 2000  # of moves in a lane and pass: for each member, and in all
 
 
 def with_turns(
@@ -37,14 +38,17 @@ def with_turns(
     of_kept = costs.survival(())
     for lane, copies in Counter(kept).items():
         of_kept *= costs.survival(lane) ** copies
+    tries = min(_TRIES_EACH * len(narrow), _MOST_TRIES) // math.isqrt(len(lanes))
     for _ in range(_PASSES):
+        before = lanes.copy()
         for place, lane in enumerate(lanes):
             rest = lanes[:place] + lanes[place + 1 :]
             others = math.prod(map(costs.survival, rest), start=of_kept)
             used = {turn.member.algorithm for each in kept + rest for turn in each}
             may_wait = goal.suspended - sum(map(most_suspended, rest))
-            tries = _TRIES // _PASSES // math.isqrt(len(lanes))
             lanes[place] = search.improved(lane, others, used, may_wait, tries)
+        if lanes == before:
+            break
     return replace(start, lanes=tuple(filter(None, kept + lanes)))
 
 

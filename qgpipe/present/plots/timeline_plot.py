@@ -50,15 +50,15 @@ def plot_plan(plan: xr.Dataset, *, title: str = "") -> Figure:
         drawn, seen = list(itertools.islice(slots, _MOST_TURNS)), set()
         drawn[-1] = drawn[-1]._replace(length=horizon - drawn[-1].start)
         for start, _, name, run, length in drawn:
-            look = fills[name] | {"alpha": 0.55 if (name, run) in seen else 1}
-            axes.barh(row, length, 0.7, start, edgecolor="white", linewidth=0.4, **look)
+            alpha = 0.55 if (name, run) in seen else 1
+            axes.barh(row, length, 0.7, start, ec="white", lw=0.4, alpha=alpha, **fills[name])
             seen.add((name, run))
         shortest = min(shortest, drawn[0].length)
     if shortest < horizon / 30:
         axes.set_xscale("log")
     axes.set_xlim(shortest / 3 if shortest < horizon / 30 else 0, horizon)
     axes.set_yticks(range(len(groups)), [f"{copies} ×" for _, copies in groups])
-    axes.set(xlabel=plain(whole.unit), ylim=(len(groups) - 0.5, -0.5))
+    axes.set(xlabel=plain(whole.unit), ylabel="processors", ylim=(len(groups) - 0.5, -0.5))
     axes.grid(False, axis="y")
     resumed = sum(turn.resumes for lane in whole.lanes for turn in lane)
     paler = f"; paler: {plural(resumed, 'turn')} in which a run resumes" if resumed else ""

@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from qgpipe.datasets.lookups import Estimate, mix_label, mixes_of
-from qgpipe.present.caveats import portfolio_warnings, restart_warnings
+from qgpipe.present.caveats import own_plan_warnings, portfolio_warnings, restart_warnings
+from qgpipe.present.plan_words import lane_lines, plan_heading, plan_outlook, races_sentence
 from qgpipe.present.sentences import (
     cores_sentence,
     cost_definition,
@@ -51,6 +52,14 @@ class Topic:
                 {"processors": n, "mixes": _at_horizons(mixes_of(portfolios, n))} for n in counts
             ],
         }
+
+    def add_plan(self, plan: xr.Dataset, file: str) -> None:
+        lanes = "; ".join(lane_lines(plan))
+        self.findings.append(f"{plan_heading(plan)}, in {file}: {lanes}. {plan_outlook(plan)}")
+        self.warnings += own_plan_warnings(plan)
+
+    def add_races(self, races: xr.Dataset) -> None:
+        self.findings.append(races_sentence(races))
 
     def add_restarts(self, restarts: xr.Dataset) -> None:
         finding = restart_recommendation(restarts)

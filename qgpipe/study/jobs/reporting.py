@@ -12,6 +12,7 @@ from qgpipe.config.model import Config
 from qgpipe.datasets.analyses import PORTFOLIOS, RESTARTS
 from qgpipe.datasets.experiments import CELLS, PRACTICE
 from qgpipe.datasets.storage import load
+from qgpipe.datasets.stored_plans import PLAN, RACES
 from qgpipe.paper.claims.judging import report_parts
 from qgpipe.present.report.findings import Topic
 from qgpipe.present.report.page import render
@@ -63,6 +64,16 @@ def _topics(
             for path in map(Path, files[kind]):
                 if (path.parent.name, path.stem) == (experiment.name, cell):
                     add(topic, load(path, schema))
+        for path in _by_processors(files["plans"], experiment, cell):
+            topic.add_plan(load(path, PLAN), "/".join(path.with_suffix(".yaml").parts[-3:]))
+        for path in _by_processors(files["races"], experiment, cell):
+            topic.add_races(load(path, RACES))
         if is_own and not is_sweep(experiment):
             topic.add_profiles(distributions.sel(cell=cell))
         yield topic
+
+
+def _by_processors(files: list[str], experiment: Experiment, cell: str) -> list[Path]:
+    """The files of one cell, of those that are named CELL_PROCESSORS."""
+    paths = (path for path in map(Path, files) if path.parent.name == experiment.name)
+    return [path for path in paths if path.stem.rpartition("_")[0] == cell]

@@ -37,4 +37,13 @@ def portfolio_cells(experiment: Experiment) -> list[str]:
 
 
 def practice_cells(experiment: Experiment) -> list[str]:
-    return list(cells(experiment)) if experiment.trials else []
+    return list(cells(experiment)) if experiment.trials and not _is_timed(experiment) else []
+
+
+def race_cells(experiment: Experiment) -> list[str]:
+    return list(cells(experiment)) if experiment.trials and _is_timed(experiment) else []
+
+
+def _is_timed(experiment: Experiment) -> bool:
+    """Of an experiment with trials. Only our own strategies have a cutoff."""
+    return experiment.unit == "seconds" or experiment.cutoff is None

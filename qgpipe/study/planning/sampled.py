@@ -57,9 +57,21 @@ class Sampled:
         instances = len(self.files) or len(self.cells) * self.experiment.instances
         return instances * len(self.runners) * self.experiment.runs
 
+    @property
+    def megabytes(self) -> float:
+        """What one run of any of its algorithms may need."""
+        return max(runner.megabytes for runner in self.runners.values())
+
     def sources_of(self, cell: str) -> list[Source]:
         """As the first algorithm takes them."""
         return next(iter(self.sources.values())) if cell == WHOLE else [self.cells[cell]]
+
+    def raced_sources(self, cell: str) -> list[Source]:
+        """A file stays a file if some algorithm takes it as it is."""
+        if cell != WHOLE:
+            return [self.cells[cell]]
+        forms = zip(*self.sources.values(), strict=True)
+        return [min(each, key=lambda source: source.order) for each in forms]
 
     def settings(self) -> dict[str, Any]:
         """What its runs dataset follows from, in short."""

@@ -10,10 +10,18 @@ from qgpipe.config.experiment import PORTFOLIO_KEYS, Experiment
 from qgpipe.config.model import Config
 from qgpipe.errors import about
 from qgpipe.hashes import digest
+from qgpipe.limits import MAX_LANES
 from qgpipe.packaged import SCRIPTS
+from qgpipe.plans.plan_solvers import declaring
 from qgpipe.study.chunks import Chunk
 from qgpipe.study.planning import fingerprints
-from qgpipe.study.planning.cells import first_cell, portfolio_cells, practice_cells, restart_cells
+from qgpipe.study.planning.cells import (
+    first_cell,
+    portfolio_cells,
+    practice_cells,
+    race_cells,
+    restart_cells,
+)
 from qgpipe.study.planning.figures import Figure, figures
 from qgpipe.study.planning.imported import Imported
 from qgpipe.study.planning.missing_runs import SamplePlan
@@ -85,6 +93,18 @@ class Study:
         pairs = [(name, cell) for name, each in self.experiments.items() for cell in of(each)]
         return {"experiment": [name for name, _ in pairs], "cell": [cell for _, cell in pairs]}
 
+    def plans(self, of: Callable[[Experiment], list[str]]) -> dict[str, list[str]]:
+        """The same for each number of processors that a plan can have."""
+        found = [
+            (name, cell, str(count))
+            for name, each in self.experiments.items()
+            for cell in of(each)
+            for count in sorted(each.processors)
+            if count <= MAX_LANES
+        ]
+        names = ("experiment", "cell", "processors")
+        return {name: [each[at] for each in found] for at, name in enumerate(names)}
+
     def judged_per_instance(self) -> list[str]:
         shown = (each for each in self.figures.values() if each.source == "per_instance")
         return list(dict.fromkeys(figure.experiment for figure in shown))
@@ -102,6 +122,12 @@ class Study:
         order = max(source.order for source in sampled.sources_of(cell))
         slowest = max(each[-1][0].seconds_per_run(order) for each in sampled.ladders.values())
         return slowest * experiment.trials * (sum(experiment.processors) + 10)
+
+    def race_seconds(self, name: str, processors: str) -> float:
+        """Of all the processors, if each race of both entrants and its repeat reach the limit."""
+        sampled, experiment = self.sampled[name], self.experiments[name]
+        races = 4 * (experiment.trials + len(sampled.files) + experiment.instances)
+        return races * int(processors) * max(runner.limit for runner in sampled.runners.values())
 
     # The task of each rule, from its wildcards.
 
@@ -151,6 +177,26 @@ class Study:
 
     def restarts(self, experiment: str, cell: str) -> Task:
         return self._analysis("restarts", experiment, cell=cell, options=self._options(experiment))
+
+    def plan(self, experiment: str, cell: str, processors: str) -> Task:
+        options = self._options(experiment, "objective", "penalty", "deadline")
+        entries = [solver.entry for solver in self.config.solvers]
+        # A table's algorithms are not known yet, so any solver may be one of them.
+        sampled = self.sampled.get(experiment)
+        solvers = declaring(entries, sampled.runners) if sampled else entries
+        options["processors"] = int(processors)
+        return self._analysis("plan", experiment, cell=cell, options=options, solvers=[*solvers])
+
+    def races(self, experiment: str, cell: str, processors: str) -> Task:
+        plan, sampled = self.plan(experiment, cell, processors), self.sampled[experiment]
+        settings = {"cell": cell, "options": plan.settings["options"]}
+        return self._task(
+            "races",
+            settings | {"trials": sampled.experiment.trials},
+            {"plan": plan.digest},
+            sources=sampled.raced_sources(cell),
+            algorithms=self.config.algorithms(sampled.experiment),
+        )
 
     def _options(self, experiment: str, *keys: str) -> dict[str, Any]:
         chosen = {"horizon", "overhead", *keys}
@@ -203,6 +249,8 @@ class Study:
             (self.practice, practice_cells),
         ):
             shown += map(task, *self.cells(of).values())
+        for per_count, of in ((self.plan, portfolio_cells), (self.races, race_cells)):
+            shown += map(per_count, *self.plans(of).values())
         config = self.config.model_dump(
             mode="json", exclude_unset=True, exclude={"only", "redo_crashed"}
         )

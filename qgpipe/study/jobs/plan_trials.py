@@ -1,0 +1,119 @@
+"""A plan against practice: it and the best single algorithm, really raced on the clock."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from qgpipe.datasets.lookups import threads_of
+from qgpipe.datasets.stored_plans import RACES, plan_of
+from qgpipe.design.scheduling.choosing import plan
+from qgpipe.hashes import digest
+from qgpipe.instances.square import Square
+from qgpipe.plans.members import Member
+from qgpipe.plans.plan import Plan
+from qgpipe.running.arguments import usable_threads
+from qgpipe.running.plan_racing import Algorithms, race_plan, run_alone
+from qgpipe.statistics.cross_validation import folds_of
+from qgpipe.status import FINISHED
+from qgpipe.study.sources import Source, UserFile
+
+
+class _Race(NamedTuple):
+    cost: float
+    solved: bool
+    in_company: float = 0  # the seconds that the winning run took,
+    alone: float = 0  # and that it takes by itself
+
+
+def check_plan(
+    stated: xr.Dataset,
+    runs: xr.Dataset,
+    settings: Mapping[str, Any],
+    details: Mapping[str, Any],
+    threads: int,
+) -> xr.Dataset:
+    """With too few CPUs for the plan, the clock would say nothing of it, and no race is run."""
+    attrs, cpus = stated.attrs, min(threads, usable_threads())
+    instances = list(_instances(details["sources"]))
+    repeats = math.ceil(settings["trials"] / len(instances)) if cpus >= attrs["processors"] else 0
+    races = []
+    for chosen, unseen in _plans(stated, runs, settings["options"]) if repeats else ():
+        entrants = {"plan": plan_of(chosen), "single": _single(chosen)}
+        for index, repeat in np.ndindex(len(unseen), repeats):
+            for name, each in entrants.items():
+                key = ["race", settings["options"]["seed"], int(unseen[index]), repeat, name]
+                seed, instance = int(digest(key), 16), instances[unseen[index]]
+                races.append(_race(each, instance, details["algorithms"], seed, attrs))
+    for source in details["sources"]:
+        source.check()
+    return RACES.build(
+        {
+            "entrant": ["plan", "single"],
+            "predicted": stated["mean"].sel(kind=[attrs["chosen"], "single"]),
+            **(_observed(np.array(races, float).reshape(-1, 2, 4).T) if races else {}),
+        },
+        unit="seconds",
+        parameters=settings,
+        processors=attrs["processors"],
+        instances=len(instances),
+        trials=len(races) // 2,
+        cpus=cpus,
+    )
+
+
+def _instances(sources: Sequence[Source]) -> Iterator[Path | Square]:
+    for source in sources:
+        if isinstance(source, UserFile) and not source.is_square:
+            yield source.path
+        else:
+            yield from map(Square, np.asarray(source.load().squares))
+
+
+def _plans(
+    stated: xr.Dataset, runs: xr.Dataset, options: Mapping[str, Any]
+) -> Iterator[tuple[xr.Dataset, np.ndarray]]:
+    """For each fold of the instances, the plan that is made without it."""
+    if runs.sizes["instance"] == 1:
+        yield stated, np.array([0])
+        return
+    folds = folds_of(runs.sizes["instance"], options["seed"])
+    for fold in np.unique(folds):
+        yield plan(runs.isel(instance=folds != fold), **options), np.flatnonzero(folds == fold)
+
+
+def _single(chosen: xr.Dataset) -> Plan:
+    name = chosen.attrs["single"]
+    is_fixed = bool(chosen["deterministic"].sel(algorithm=name))
+    copies = 1 if is_fixed else chosen.attrs["processors"] // threads_of(chosen)[name]
+    return Plan.of_mix({Member(name): copies})
+
+
+def _race(
+    entrant: Plan, instance: Path | Square, algorithms: Algorithms, seed: int, attrs: Mapping
+) -> _Race:
+    horizon = attrs["horizon"]
+    raced = race_plan(entrant, instance, algorithms, seed, horizon)
+    if raced.status not in FINISHED or raced.algorithm is None:
+        return _Race(attrs["penalty"] * horizon, solved=False)
+    again = run_alone(algorithms[raced.algorithm], instance, raced.seed, horizon)
+    if again.status not in FINISHED:
+        return _Race(raced.seconds, solved=True)
+    return _Race(raced.seconds, True, raced.run_seconds, again.run_seconds)
+
+
+def _observed(races: np.ndarray) -> dict[str, np.ndarray]:
+    """Of races as [field, entrant, race]."""
+    cost, solved, in_company, alone = races
+    error = cost.std(axis=1) / math.sqrt(cost.shape[1] - 1) if cost.shape[1] > 1 else [np.nan] * 2
+    with np.errstate(invalid="ignore"):
+        slowdown = in_company.sum(axis=1) / alone.sum(axis=1)
+    return {
+        "observed": cost.mean(axis=1),
+        "error": np.asarray(error),
+        "solved": solved.mean(axis=1),
+        "slowdown": slowdown,
+    }
