@@ -9,6 +9,8 @@ import xarray as xr
 import yaml
 
 import qgpipe
+from qgpipe.plans.plan_file import read_plan
+from qgpipe.present.plan_words import races_sentence
 from qgpipe.status import Status
 
 pytestmark = pytest.mark.examples
@@ -38,6 +40,8 @@ def test_a_table_goes_from_runs_to_report_and_its_names_stay_text(snakemake, tmp
     best = f"1 × {HOSTILE} + 1 × _steady"
     assert f"On 2 processors run {best}" in page.inner_text("#findings")
     assert page.inner_text("#readout").startswith(f"{best}: mean 3.25")
+    assert "The plan for 2 processors: " in page.inner_text("#findings")
+    assert HOSTILE in read_plan(tmp_path / "results/plans/mine/all_2.yaml").algorithms
     assert "too few runs" in page.inner_text("#warnings")
     assert page.locator("#claims, img[src=x]").count() == 0
 
@@ -100,11 +104,16 @@ def test_a_users_cnf_goes_to_the_command_as_it_is(snakemake, tmp_path):
 @needs_solvers
 def test_the_sat_example_goes_from_real_solvers_to_a_recommendation(snakemake, tmp_path):
     config = yaml.safe_load((EXAMPLES / "sat-solvers/config.yaml").read_text())
-    config["experiments"][0] |= {"orders": [15], "instances": 2, "runs": 6, "processors": [2]}
+    config["experiments"][0] |= {"orders": [15], "instances": 2, "runs": 6, "trials": 8}
+    config["experiments"][0] |= {"processors": [1, 1000]}
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
     shutil.copy(EXAMPLES / "sat-solvers/check.py", tmp_path)
     snakemake(tmp_path, "portfolio")
 
+    raced, too_wide = map(xr.load_dataset, sorted((tmp_path / "results/races").glob("*/*.nc")))
+    assert (raced["solved"] == 1).all() and (raced["observed"] > 0).all()
+    assert "was raced 8 times, with fresh seeds and instances" in races_sentence(raced)
+    assert "1,000 processors was not raced" in races_sentence(too_wide)
     (runs,) = map(xr.load_dataset, (tmp_path / "results/runs").glob("*.nc"))
     assert {"cadical", "minisat"} < set(runs["algorithm"].values)
     assert (runs["status"] == Status.SAT).all()

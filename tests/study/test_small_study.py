@@ -99,7 +99,7 @@ def test_every_dataset_describes_itself(small_study):
         assert dataset.attrs["parameters"] != "{}"
         for variable in dataset.variables.values():
             assert {"long_name", "units"} <= variable.attrs.keys()
-    analyses = {"cells", "portfolios", "restarts", "practice", "timing"}
+    analyses = {"cells", "portfolios", "restarts", "plan", "practice", "timing"}
     assert kinds == {"instances", "runs", *analyses}
 
 

@@ -119,8 +119,8 @@ def test_a_study_equals_a_local_one_whatever_happens_to_its_config(study, slurm,
     path = "portfolios/small/order8-fill0.3.nc"
     xr.testing.assert_identical(*(xr.load_dataset(each.results / path) for each in (study, local)))
     assert (study.results / "report.html").exists()
-    # Instances, two chunks, gathering and three analyses; the figures and report stay here.
-    assert len(slurm.jobs(study)) == len(slurm.jobs(study, "completed")) == 7
+    # Instances, two chunks, gathering and four analyses; the figures and report stay here.
+    assert len(slurm.jobs(study)) == len(slurm.jobs(study, "completed")) == 8
     assert study.configure(CHUNKED).plan("figures") == {}
 
 

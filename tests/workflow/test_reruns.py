@@ -17,7 +17,7 @@ pytestmark = [pytest.mark.reruns, pytest.mark.xdist_group("reruns")]
 
 BASE = EXPERIMENT | {"processors": [2]}
 FIGURES = {"draw_figure": 6, "write_report": 1}
-ANALYSES = {"aggregate_cells": 1, "design_portfolios": 1, "design_restarts": 1}
+ANALYSES = {"aggregate_cells": 1, "design_portfolios": 1, "design_restarts": 1, "design_plan": 1}
 AFTER_SAMPLING = {"gather_runs": 1, **ANALYSES, **FIGURES}
 EVERYTHING = {"make_instances": 1, "sample_chunk": 1, **AFTER_SAMPLING}
 
@@ -67,10 +67,14 @@ def test_an_edit_of_the_code_redoes_what_used_it(study, own_sources, source, exp
     ("change", "expected"),
     [
         # Two figures for each count and one of cores; the other figures stay.
-        ({"processors": [2, 3]}, {"design_portfolios": 1, "draw_figure": 5, "write_report": 1}),
+        (
+            {"processors": [2, 3]},
+            {"design_portfolios": 1, "design_plan": 1, "draw_figure": 5, "write_report": 1},
+        ),
         (
             {"horizon": 50},
-            {"design_portfolios": 1, "design_restarts": 1, "draw_figure": 4, "write_report": 1},
+            {"design_portfolios": 1, "design_restarts": 1, "design_plan": 1}
+            | {"draw_figure": 4, "write_report": 1},
         ),
         ({"cutoff": 50}, AFTER_SAMPLING),
         ({"chunk_size": 7}, {"write_report": 1}),  # which shows the config

@@ -23,7 +23,7 @@ PORTFOLIOS = {"design_portfolios", "design_restarts"}
         ("instances", {"make_instances"}),
         ("sample", SAMPLING),
         ("aggregate", SAMPLING | {"aggregate_cells"}),
-        ("portfolio", SAMPLING | PORTFOLIOS),
+        ("portfolio", SAMPLING | PORTFOLIOS | {"design_plan"}),
         ("figures", SAMPLING | PORTFOLIOS | {"aggregate_cells", "draw_figure"}),
     ],
 )

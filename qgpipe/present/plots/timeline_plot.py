@@ -5,13 +5,13 @@ from typing import Any
 
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.markers import CARETRIGHTBASE
 from matplotlib.patches import Patch
 
 from qgpipe.datasets.stored_plans import plan_of
 from qgpipe.plans.plan import Plan
 from qgpipe.present.plan_words import plan_heading
 from qgpipe.present.plots.style import caption, legend, line_styles, new_figure, plain, tidy
-from qgpipe.wording import plural
 
 _MOST_TURNS = 300  # drawn in a lane; later restarts are too close to tell apart
 _HATCHES = {"-": "", "--": "//", ":": "..", "-.": "xx"}
@@ -50,8 +50,9 @@ def plot_plan(plan: xr.Dataset, *, title: str = "") -> Figure:
         drawn, seen = list(itertools.islice(slots, _MOST_TURNS)), set()
         drawn[-1] = drawn[-1]._replace(length=horizon - drawn[-1].start)
         for start, _, name, run, length in drawn:
-            alpha = 0.55 if (name, run) in seen else 1
-            axes.barh(row, length, 0.7, start, ec="white", lw=0.4, alpha=alpha, **fills[name])
+            axes.barh(row, length, 0.7, start, edgecolor="white", linewidth=0.4, **fills[name])
+            if (name, run) in seen:
+                axes.plot(start, row, marker=CARETRIGHTBASE, color="white", markersize=7)
             seen.add((name, run))
         shortest = min(shortest, drawn[0].length)
     if shortest < horizon / 30:
@@ -60,9 +61,8 @@ def plot_plan(plan: xr.Dataset, *, title: str = "") -> Figure:
     axes.set_yticks(range(len(groups)), [f"{copies} ×" for _, copies in groups])
     axes.set(xlabel=plain(whole.unit), ylabel="processors", ylim=(len(groups) - 0.5, -0.5))
     axes.grid(False, axis="y")
-    resumed = sum(turn.resumes for lane in whole.lanes for turn in lane)
-    paler = f"; paler: {plural(resumed, 'turn')} in which a run resumes" if resumed else ""
-    caption(axes, f"{plan_heading(plan)}{paler}")
+    key = "; at ▶ a suspended run resumes" if plan["resumes"].any() else ""
+    caption(axes, plan_heading(plan) + key)
     patches = [Patch(edgecolor="white", **fill) for fill in fills.values()]
     legend(figure, patches, list(fills), loc="outside lower center", ncols=columns)
     return figure

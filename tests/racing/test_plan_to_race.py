@@ -1,0 +1,53 @@
+"""From a table to a plan to a race, on solvers whose times are known."""
+
+import json
+
+import pytest
+import yaml
+
+from qgpipe import plan, race, read_runs
+from qgpipe.plans.plan_file import read_plan
+
+# `quick` answers at once on an easy file, and otherwise never; `sure` always takes a while.
+SCRIPTS = {
+    "quick": 'grep -q easy "$1" || exec sleep 60; echo "quick"; exit 10',
+    "sure": 'sleep 0.2; echo "sure"; exit 20',
+}
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    solvers = [
+        {"name": name, "command": ["sh", "-c", script, "sh", "{instance}"], "time_limit": 9}
+        for name, script in SCRIPTS.items()
+    ]
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump({"solvers": solvers}))
+    rows = [f"{n},{0.2 if n % 2 else 'timeout'},{8 + n / 100}" for n in range(40)]
+    (tmp_path / "runs.csv").write_text("\n".join(["instance,quick,sure", *(f"i{r}" for r in rows)]))
+    for name in ("easy", "hard"):
+        (tmp_path / name).write_text(name)
+    return tmp_path
+
+
+def test_a_plan_takes_its_commands_along_and_its_turns_are_raced(qgpipe, folder):
+    done = qgpipe("plan", "runs.csv", "--cutoff", 9, "--processors", 1, "-o", "p.yaml", "--json")
+    assert [turn["algorithm"] for turn in json.loads(done.stdout)["turns"]] == ["quick", "sure"]
+    assert [each["name"] for each in read_plan("p.yaml").solvers] == ["quick", "sure"]
+    (folder / "config.yaml").unlink()
+
+    easy, hard = (qgpipe("race", name, "--plan", "p.yaml") for name in ("easy", "hard"))
+    assert (easy.stdout, easy.returncode) == ("quick\n", 10)
+    assert (hard.stdout, hard.returncode) == ("sure\n", 20)
+
+
+def test_the_library_races_what_it_plans(folder):
+    assert race("hard", plan(read_runs("runs.csv", cutoff=9), 2)).algorithm == "sure"
+
+
+@pytest.mark.parametrize("kept", ["runs.csv", "config.yaml"])
+def test_a_plan_overwrites_none_of_its_inputs(qgpipe, folder, kept):
+    before = (folder / kept).read_text()
+    done = qgpipe("plan", "runs.csv", "--cutoff", 9, "--processors", 1, "-o", kept)
+    assert done.returncode == 2 and "one of the inputs" in done.stderr
+    assert (folder / kept).read_text() == before
