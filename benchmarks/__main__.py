@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from benchmarks import calibration, deciding, overhead, scaling, speed
+from benchmarks import calibration, deciding, overhead, race_overhead, scaling, speed
 from benchmarks.peers import ROOT, BenchmarkError, Peer
 from benchmarks.report import hardware
 from benchmarks.workloads import WORKLOADS
@@ -17,6 +17,7 @@ TITLES = {
     "threads": "Two threads",
     "instances": "Instances decided",
     "overhead": "Outside solvers",
+    "race": "Racing",
     "advice": "Calibration of the advice",
     "study": "The default study",
 }
@@ -58,6 +59,7 @@ def _run(options: argparse.Namespace) -> None:
             options.folder, among(deciding.PEERS), limit, every, output
         ),
         "overhead": lambda: overhead.report(rounds, 300 if quick else 2000),
+        "race": lambda: race_overhead.report(3 * rounds),
         "advice": lambda: calibration.report(options.runs, quick, output),
         "study": scaling.study_report,
     }

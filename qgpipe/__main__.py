@@ -1,3 +1,3 @@
-from qgpipe.cli.main import main
+from qgpipe.cli.entry import start
 
-main()
+start()

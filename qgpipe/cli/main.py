@@ -38,7 +38,15 @@ app = typer.Typer(
 )
 for commands in (study_commands, square_commands, search_commands, sample_command, advice_commands):
     app.add_typer(commands.app)
-app.add_typer(race_command.app)
+
+
+@app.command(
+    help=race_command.SUMMARY,
+    add_help_option=False,
+    context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
+)
+def race(context: typer.Context) -> None:
+    raise typer.Exit(race_command.race_command(context.args))
 
 
 def _print_version(asked: bool) -> None:

@@ -1,50 +1,68 @@
-"""`qgpipe race`."""
+"""`qgpipe race`. It uses argparse, as typer takes longer to start than all the rest of a race."""
 
+import argparse
+import os
 import sys
-from pathlib import Path
-from typing import Annotated
+from collections.abc import Sequence
 
-import typer
-
-from qgpipe.cli.common import note, number_option, source, whole_option
+from qgpipe.errors import InputError
 from qgpipe.status import Status
 from qgpipe.wording import printable
 
-app = typer.Typer()
+SUMMARY = "Run a plan or a mix on one instance, in place of a solver."
 
 
-@app.command()
-def race(
-    file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A square, or any file for a solver.")
-    ],
-    plan: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="What `plan` wrote. It names commands: read it first."),
-    ] = None,
-    portfolio: Annotated[
-        str | None,
-        typer.Option(metavar="MIX", help="In place of a plan: a=2,b=1 or '2 × a@luby:5 + 1 × b'."),
-    ] = None,
-    timeout: Annotated[float | None, number_option("Stop after this many seconds.")] = None,
-    seed: Annotated[int | None, whole_option("Sets the runs' seeds. [default: fresh]")] = None,
-    solvers: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE", help="Where solvers are declared. [default: the plan, or ./config.yaml]"
-        ),
-    ] = None,
-) -> None:
-    """Run a plan or a mix on one instance, in place of a solver.
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "qgpipe race",
+        description=f"{SUMMARY} The output and the exit code are the winner's. With no answer in "
+        "time it exits with 124, and if every member fails, with 1.",
+        allow_abbrev=False,
+    )
+    add, either = parser.add_argument, parser.add_mutually_exclusive_group(required=True)
+    add("file", metavar="FILE", help="A square, or any file for a solver; - is the standard input.")
+    either.add_argument("--plan", metavar="FILE", help="It names commands, so read it first.")
+    either.add_argument("--portfolio", metavar="MIX", help="a=2,b=1 or '2 x a@luby:5 + 1 x b'.")
+    add("--timeout", metavar="X", help="Stop after this many seconds.")
+    add("--seed", metavar="N", help="The same seed gives the runs the same seeds. [default: fresh]")
+    add(
+        "--solvers",
+        metavar="FILE",
+        help="Where solvers are declared. [default: the plan, or else ./config.yaml]",
+    )
+    return parser
 
-    The output and the exit code are the winner's. With no answer in time it exits with 124, and if
-    every member fails, with 1.
-    """
+
+def race_command(arguments: Sequence[str]) -> int:
+    """The exit code."""
+    options = _parser().parse_args(arguments)
+    try:
+        return _race(options)
+    except KeyboardInterrupt:
+        return 130
+    except InputError as error:
+        _say(f"error: {error}")
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):
+            _say(f"error: {error.filename or 'the race cannot go on'}: {error.strerror}")
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python tries again as it exits
+    return 2
+
+
+def _race(options: argparse.Namespace) -> int:
     from qgpipe.running.race_call import NO_ANSWER_CODES, race_as_asked
 
-    output = sys.stdout.buffer
-    raced = race_as_asked(source(file), plan, portfolio, solvers, timeout, seed, output, _say)
-    output.flush()
+    raced = race_as_asked(
+        "/dev/stdin" if options.file == "-" else options.file,
+        options.plan,
+        options.portfolio,
+        options.solvers,
+        options.timeout,
+        options.seed,
+        sys.stdout.buffer,
+        _say,
+    )
+    sys.stdout.buffer.flush()
     if raced.status == Status.CUTOFF:
         _say(f"no answer within {raced.seconds:g} s")
     elif raced.status == Status.CRASH:
@@ -52,8 +70,8 @@ def race(
     else:
         seeded = "no seed" if raced.seed is None else f"seed {raced.seed}"
         _say(f"winner: {raced.algorithm}, {seeded}, {raced.status!s} after {raced.seconds:.3f} s")
-    raise typer.Exit(NO_ANSWER_CODES.get(raced.status, raced.exit_code))
+    return NO_ANSWER_CODES.get(raced.status, raced.exit_code)
 
 
 def _say(message: str) -> None:
-    note("\n".join(map(printable, message.split("\n"))))
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)

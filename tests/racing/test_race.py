@@ -89,8 +89,8 @@ def test_the_command_stands_in_for_the_winner_and_loads_nothing_heavy():
     said = done.stderr.decode()
     assert f"winner: b, seed {starts('b')[0][0]}, unsat after" in said
     assert " yaml\n" in said
-    assert not re.search(r" (numpy|pydantic|numba|xarray|rich)\n", said)
-    assert os.listdir("scratch") == []
+    assert not re.search(r" (numpy|pydantic|numba|xarray|rich|typer)\n", said)
+    assert not any(Path("scratch").iterdir())
 
 
 def test_exit_codes_without_an_answer():
@@ -202,12 +202,13 @@ def test_nothing_is_left_running_or_stopped(end):
             family = psutil.Process(racing.pid).children(recursive=True)
         finally:
             Path("go").touch() if end == "win" else os.killpg(racing.pid, end)
-    assert states.count(psutil.STATUS_STOPPED) == 3
+    # A shell whose child was stopped as it forked waits in the state of disk sleep.
+    assert set(states[:3]) <= {psutil.STATUS_STOPPED, psutil.STATUS_DISK_SLEEP}
     assert (
         racing.returncode == {"win": 10, signal.SIGINT: 130}.get(end) or -racing.returncode == end
     )
     eventually(lambda: not any(is_running(each.pid) for each in family))
-    assert os.listdir("scratch") == []
+    eventually(lambda: not any(Path("scratch").iterdir()))
 
 
 def test_a_timeout_ends_suspended_runs_too():

@@ -14,7 +14,7 @@ from qgpipe.status import Status
 from tests.racing.test_race import configure, folder, planned, race, starts  # noqa: F401
 
 EASY = qgpipe.generate(12, 0)  # first-fail needs 40 backtracks
-HARD = qgpipe.generate(30, 0)  # and here, far longer than these tests
+HARD = qgpipe.generate(20, 0.3, seed=1)  # and here millions
 
 
 @pytest.fixture(autouse=True)
