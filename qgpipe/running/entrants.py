@@ -121,4 +121,4 @@ class _ProgramRun:
 
     def write_output(self, to: BinaryIO) -> None:
         with self.supervised.output.open("rb") as output:
-            shutil.copyfileobj(output, to)
+            shutil.copyfileobj(output, to, 1 << 20)

@@ -4,7 +4,6 @@ import json
 import math
 import os
 import subprocess
-import sys
 import threading
 from collections.abc import Mapping
 from contextlib import suppress
@@ -12,11 +11,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from qgpipe.errors import InputError
-from qgpipe.solvers import supervisor
 from qgpipe.solvers.command import Command
 from qgpipe.solvers.judging_runs import Verdict, evidence, judge_check, judge_run
 from qgpipe.solvers.placeholders import filled
 from qgpipe.solvers.programs import find_program
+from qgpipe.solvers.spawning import spawn_supervisor
 from qgpipe.solvers.supervisor import Launch, Report
 from qgpipe.status import FINISHED
 
@@ -78,16 +77,11 @@ class Supervised:
         self._guard = subprocess.Popen(
             ["/bin/sh", "-c", _GUARD], stdin=reading, start_new_session=True
         )
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", supervisor.__file__, str(writing)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            text=True,
-            pass_fds=[writing],
-            start_new_session=True,
-        )
-        os.close(reading)
-        os.close(writing)
+        (its_launches, launches), (reports, its_reports) = os.pipe(), os.pipe()
+        self._wait = spawn_supervisor(its_launches, its_reports, writing)
+        self._launches, self._reports = os.fdopen(launches, "w"), os.fdopen(reports)
+        for end in (reading, writing, its_launches, its_reports):
+            os.close(end)
 
     def run(self, call: Call) -> tuple[Verdict, float]:
         """The verdict, with the evidence for any trouble, and the run's peak of memory."""
@@ -126,11 +120,10 @@ class Supervised:
         self._reply(None, "the solvers")
 
     def _reply(self, launch: Launch | None, watched: str) -> str:
-        assert self._process.stdout
         with self._lock, suppress(BrokenPipeError):  # then it gives no report, either
             if not self._is_closed:
-                print(json.dumps(launch), file=self._process.stdin, flush=True)
-        if line := self._process.stdout.readline():
+                print(json.dumps(launch), file=self._launches, flush=True)
+        if line := self._reports.readline():
             return line
         if self._is_closed:
             raise Stopped
@@ -138,11 +131,11 @@ class Supervised:
 
     def stop(self) -> None:
         """From any thread. Closing the supervisor's input ends it and its solver."""
-        assert self._process.stdin
         with self._lock, suppress(BrokenPipeError):
             self._is_closed = True
-            self._process.stdin.close()
+            self._launches.close()
 
     def close(self) -> None:
-        with self._guard, self._process:
+        with self._guard, self._reports:
             self.stop()
+            self._wait()

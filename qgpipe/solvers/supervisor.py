@@ -3,10 +3,11 @@
 It reads a `Launch` from each line of its input and writes a `Report` for it; after a report that
 the run is suspended, the next launch gives that run another turn. Its input closes however the
 caller ends, even by SIGKILL, and that ends the solver. Its one argument is a pipe to a guard, which
-gets the solver's process group. It is run as a script and imports nothing of qgpipe.
+gets the solver's process group. It can run as a script, and imports nothing of qgpipe.
 """
 
 import ctypes
+import fcntl
 import json
 import math
 import os
@@ -79,6 +80,9 @@ class _Output:
         self.answers = [(0, 0)] * len(launch.answer_patterns)
         for pipe in self.pipes:
             os.set_blocking(pipe.fileno(), False)
+        if copy and solver.stdout and sys.platform == "linux":
+            with suppress(OSError):  # a larger pipe only makes a long answer quicker to copy
+                fcntl.fcntl(solver.stdout, fcntl.F_SETPIPE_SZ, _LONGEST_LINE)
 
     def read(self, pipe: IO[bytes]) -> bool:
         """Take what is there, and say whether there was any."""
@@ -317,7 +321,7 @@ def _run(launch: Launch, wakeup: int, guard: int) -> Report:
     )
 
 
-def main() -> None:
+def main(guard: int) -> None:
     _prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     wakeup, notifier = os.pipe()
     os.set_blocking(notifier, False)
@@ -328,9 +332,9 @@ def main() -> None:
     with suppress(BrokenPipeError):
         for line in sys.stdin:
             launch = json.loads(line)  # null only asks whether this process is ready
-            report = launch and _run(Launch(*launch), wakeup, int(sys.argv[1]))
+            report = launch and _run(Launch(*launch), wakeup, guard)
             print(json.dumps(report), flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    main(int(sys.argv[1]))

@@ -102,6 +102,11 @@ def test_exit_codes_without_an_answer():
     assert len(starts("broken")) == failed.stderr.count(b"exit code 3") == MOST_FAILURES
 
 
+def test_a_forked_supervisor_is_not_counted_as_the_solvers_memory():
+    configure(a={"script": "exit 10", "memory_limit": 50})
+    assert command("in.cnf", "--portfolio", "a").returncode == 10
+
+
 def test_a_piped_instance_reaches_every_run():
     configure(a='cat "$1"; exit 1', b={"script": "sleep 0.1; cat; exit 10", "stdin": True})
     assert command("-", "--portfolio", "a,b", input=b"p cnf").stdout == b"p cnf"
