@@ -75,9 +75,9 @@ class Referee:
                 turn = turn._replace(length=math.inf)  # there is nothing to make way for
             suspends = is_resumed(lane, index)
             for attempt in attempts_of((turn,), self.start_cost):
-                if is_lost(turn) or not (
-                    run := suspended.pop(name, None) or self._start(name, place)
-                ):
+                if is_lost(turn):
+                    break
+                if not (run := suspended.pop(name, None) or self._start(name, place)):
                     break
                 ending = run.contender.take_turn(attempt.length, suspends)
                 self._record(run, ending, suspends)

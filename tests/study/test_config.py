@@ -3,6 +3,7 @@ import codecs
 import pytest
 
 from qgpipe.config.loading import load_config
+from qgpipe.config.model import Config
 from qgpipe.errors import InputError
 from qgpipe.packaged import DEFAULT_CONFIG
 from qgpipe.running.runner import common_unit
@@ -135,6 +136,8 @@ def test_a_ladder_gives_each_run_its_highest_cutoff(load):
 def test_a_command_may_be_a_line_or_a_list(load):
     as_list = SOLVER.replace("'minisat {instance}'", "[minisat, {instance}]")
     assert load(GOOD + as_list).solvers[0].entry["command"] == ["minisat", "{instance}"]
+    dumped = load(GOOD + SOLVER).model_dump(mode="json", exclude_unset=True)
+    assert Config.model_validate(dumped) == load(GOOD + SOLVER)  # as the report reads it
     assert load(GOOD + SOLVER).solvers[0].entry["command"] == ["minisat", "{instance}"]
 
 
