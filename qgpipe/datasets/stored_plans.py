@@ -45,6 +45,7 @@ PLAN = Schema(
         "horizon": "costs are capped here",
         "penalty": "an unsolved run costs this many horizons",
         "deadline": "the cost that by_deadline refers to, if any",
+        "reruns": "1 if plans are ranked by mean / solved, as if begun anew at the horizon",
         "counted": "1 if an attempt that is cut off at c has used c + 1",
         "pooled": "1 if the runs were few, and a model pooled the instances",
     },

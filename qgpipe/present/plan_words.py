@@ -9,6 +9,7 @@ import xarray as xr
 from qgpipe.datasets.lookups import Estimate, threads_of
 from qgpipe.datasets.stored_plans import VIRTUAL_BEST, plan_of
 from qgpipe.plans.plan import Lane, Slot, Turn
+from qgpipe.present.caveats import NOTABLE
 from qgpipe.present.sentences import conflict_sentence, cost_definition
 from qgpipe.present.spelling import exact, number, percent, with_interval
 from qgpipe.wording import plural
@@ -62,7 +63,9 @@ def held_out_basis(stored: xr.Dataset) -> str:
     attrs = stored.attrs
     unseen = "instances" if attrs["instances"] > 1 else "runs"
     model = "; by a model that pools the instances" if attrs["pooled"] else ""
-    return f"On {unseen} that the fitting did not see; {cost_definition(stored)}{model}."
+    basis = f"On {unseen} that the fitting did not see; {cost_definition(stored)}{model}."
+    is_told = attrs["reruns"] and stored["solved"].min() < 1 - NOTABLE / 10
+    return basis + " The choice is by mean / solved share." * bool(is_told)
 
 
 def plan_outlook(stored: xr.Dataset) -> str:

@@ -9,9 +9,9 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
-from qgpipe.documents import Document, KeyProblem, spelled
+from qgpipe.documents import Document
 from qgpipe.errors import InputError, unknown
 from qgpipe.files import StrPath
 from qgpipe.limits import MAX_LANES, MAX_SEED
@@ -20,12 +20,15 @@ from qgpipe.plans.plan import Plan, Turn
 from qgpipe.plans.plan_file import plan_in
 from qgpipe.quantities import check_range, seconds, whole
 from qgpipe.running.arguments import usable_threads
-from qgpipe.running.declarations import Solver, load_solvers, parse_solvers, solvers_in
+from qgpipe.running.declarations import Solver, load_solvers, solvers_in
 from qgpipe.running.plan_racing import Algorithms, Raced, race_plan
 from qgpipe.running.program_runner import ProgramRunner
 from qgpipe.search.strategies import STRATEGIES, Search
 from qgpipe.status import Status
 from qgpipe.wording import plural
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 NO_ANSWER_CODES = {Status.CUTOFF: 124, Status.CRASH: 1}
 
@@ -48,7 +51,7 @@ class RaceResult:
 
 def race(
     file: StrPath,
-    plan: StrPath | Plan | None = None,
+    plan: "StrPath | xr.Dataset | None" = None,
     *,
     portfolio: Mix | None = None,
     solvers: StrPath | None = None,
@@ -62,7 +65,7 @@ def race(
     file
         A square, or any file for a declared solver.
     plan
-        A plan, or its file. It names commands, which this runs.
+        As `plan` gives it, or its file. A file names commands, which this runs.
     portfolio
         In place of a plan, a mix: `{"minisat": 2}` or "2 × minisat@luby:0.5 + 1 × cadical".
     solvers
@@ -95,7 +98,7 @@ def race(
 
 def race_as_asked(
     file: StrPath,
-    plan: StrPath | Plan | None,
+    plan: "StrPath | xr.Dataset | None",
     portfolio: Mix | None,
     solvers: StrPath | None,
     timeout: float | None,
@@ -108,34 +111,31 @@ def race_as_asked(
     limit = seconds("the timeout", timeout) or math.inf
     seed = int.from_bytes(os.urandom(7)) if seed is None else whole("the seed", seed, 0, MAX_SEED)
     if plan is not None and portfolio is None:
-        plan, declared = _plan_with_solvers(plan, solvers)
+        turns, declared = _plan_with_solvers(plan, solvers)
     elif portfolio is not None and plan is None:
-        plan, declared = _mix_with_solvers(portfolio, solvers)
+        turns, declared = _mix_with_solvers(portfolio, solvers)
     else:
         raise InputError("give either a plan or a portfolio")
     programs = _programs(declared)
-    algorithms = {name: _algorithm(name, programs) for name in plan.algorithms}
-    for warning in _warnings(plan, algorithms, declared):
+    algorithms = {name: _algorithm(name, programs) for name in turns.algorithms}
+    for warning in _warnings(turns, algorithms, declared):
         note(warning)
-    return race_plan(plan, Path(file), algorithms, seed, limit, output=output, report=note)
+    return race_plan(turns, Path(file), algorithms, seed, limit, output=output, report=note)
 
 
-def _plan_with_solvers(given: StrPath | Plan, path: StrPath | None) -> tuple[Plan, list[Solver]]:
-    if isinstance(given, Plan):
-        plan, document = given, None
-    elif isinstance(given, str | os.PathLike):
+def _plan_with_solvers(
+    given: "StrPath | xr.Dataset", path: StrPath | None
+) -> tuple[Plan, list[Solver]]:
+    if isinstance(given, str | os.PathLike):
         document = Document(given, first_key="plan_format")
         plan = plan_in(document)
+        if plan.solvers and path is None:
+            return plan, solvers_in(document)
     else:
-        raise InputError("a plan is what `plan` gives, or the path of its file")
-    if path is not None or not plan.solvers:
-        return plan, _configured(path, is_needed=not all(map(_is_ours, plan.algorithms)))
-    if document:
-        return plan, solvers_in(document)
-    try:
-        return plan, parse_solvers([dict(each) for each in plan.solvers])
-    except KeyProblem as error:
-        raise InputError(f"the plan's {spelled(('solvers', *error.key))}: {error}") from None
+        from qgpipe.datasets.stored_plans import plan_of
+
+        plan = plan_of(given)
+    return plan, _configured(path, is_needed=not all(map(_is_ours, plan.algorithms)))
 
 
 def _mix_with_solvers(portfolio: Mix, path: StrPath | None) -> tuple[Plan, list[Solver]]:

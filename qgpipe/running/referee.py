@@ -37,7 +37,6 @@ class Referee:
     ) -> None:
         self.plan, self.entrants, self.seed_of = plan, entrants, seed_of
         self._stop, self.report = stop, report
-        self.start_cost = 1 if plan.unit == "backtracks" else 0
         # A lane numbers its runs apart from the others', so timing has no say in the seeds.
         self.starts: Counter[tuple[int, str]] = Counter()
         self.alive: Counter[str] = Counter()
@@ -74,7 +73,7 @@ class Referee:
             if index < len(lane) - 1 and all(map(is_lost, lane[index + 1 :])):
                 turn = turn._replace(length=math.inf)  # there is nothing to make way for
             suspends = is_resumed(lane, index)
-            for attempt in attempts_of((turn,), self.start_cost):
+            for attempt in attempts_of((turn,), counted=self.plan.unit == "backtracks"):
                 if is_lost(turn):
                     break
                 if not (run := suspended.pop(name, None) or self._start(name, place)):

@@ -7,8 +7,8 @@ from qgpipe.errors import InputError
 from qgpipe.plans.members import Member
 from qgpipe.plans.plan import Plan, Turn
 from qgpipe.plans.plan_file import read_plan, write_plan
-from qgpipe.plans.schedules import Schedule
 from qgpipe.plans.plan_solvers import declaring, solver_entries
+from qgpipe.plans.schedules import Schedule
 
 CONFIG = """\
 solvers:

@@ -229,8 +229,6 @@ def test_solvers_come_from_the_option_then_the_plan_then_the_config():
     assert race(plan).output == b"plan\n"
     assert race(plan, solvers="config.yaml").output == b"config\n"
     assert race(planned("{start: a}")).output == b"config\n"
-    own = Plan(Plan.of_mix({Member("a"): 1}).lanes, solvers=declared(a="echo own; exit 10"))
-    assert race(own).output == b"own\n"
 
 
 def test_a_plan_in_another_unit_runs_only_as_a_plain_mix():

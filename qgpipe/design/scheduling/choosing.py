@@ -85,9 +85,8 @@ def plan(
         raise InputError(
             f"each algorithm has at least {fewest} threads; ask for as many processors"
         )
-    # A cap that nobody chose must not hide what restarts, turns or crashes cost beyond it.
-    may_pass_cap = len(evidence.deterministic) < len(evidence.curves) or population.known > cap
-    reruns = horizon is None and penalty == 1 and objective == "mean" and may_pass_cap
+    # A cap that nobody chose must not reward a plan for giving up on what would take longer.
+    reruns = horizon is None and penalty == 1 and objective == "mean"
     aim = lowest_mean_with_reruns(cap) if reruns else OBJECTIVES[objective](cap, deadline)
     goal = Goal(aim, penalty, processors, suspended)
 
@@ -125,6 +124,7 @@ def plan(
         conflict=population.conflict,
         counted=int(population.counted),
         pooled=int(is_pooled),
+        reruns=int(reruns),
         **settings,
     )
 
