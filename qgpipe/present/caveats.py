@@ -218,4 +218,7 @@ def own_plan_warnings(plan: xr.Dataset) -> Iterator[str]:
         yield "The plan restarts and takes that to be free; give an overhead if it is not."
     has_turns = has_restarts or (plan["length"] < float("inf")).any()
     if has_turns and unit not in ("seconds", "backtracks"):
-        yield f"`race` cannot stop a run after so many {unit}; sample in seconds to race this plan."
+        yield (
+            f"`race` cannot stop a run after so many {unit}. Plan from runs in seconds; if these "
+            "are, say so with the table's `unit`."
+        )

@@ -31,7 +31,9 @@ def folder(tmp_path, monkeypatch):
 
 
 def test_a_plan_takes_its_commands_along_and_its_turns_are_raced(qgpipe, folder):
-    done = qgpipe("plan", "runs.csv", "--cutoff", 9, "--processors", 1, "-o", "p.yaml", "--json")
+    asked = ["plan", "runs.csv", "--cutoff", 9, "--processors", 1]
+    assert "cannot stop a run after so many units" in qgpipe(*asked).stdout
+    done = qgpipe(*asked, "--unit", "seconds", "-o", "p.yaml", "--json")
     assert [turn["algorithm"] for turn in json.loads(done.stdout)["turns"]] == ["quick", "sure"]
     assert [each["name"] for each in read_plan("p.yaml").solvers] == ["quick", "sure"]
     (folder / "config.yaml").unlink()

@@ -9,6 +9,7 @@ import xarray as xr
 import yaml
 
 import qgpipe
+from qgpipe.datasets.lookups import mixes_of
 from qgpipe.plans.plan_file import read_plan
 from qgpipe.present.plan_words import races_sentence
 from qgpipe.status import Status
@@ -105,15 +106,15 @@ def test_a_users_cnf_goes_to_the_command_as_it_is(snakemake, tmp_path):
 def test_the_sat_example_goes_from_real_solvers_to_a_recommendation(snakemake, tmp_path):
     config = yaml.safe_load((EXAMPLES / "sat-solvers/config.yaml").read_text())
     config["experiments"][0] |= {"orders": [15], "instances": 2, "runs": 6, "trials": 8}
-    config["experiments"][0] |= {"processors": [1, 1000]}
+    config["experiments"][0] |= {"processors": [1, 2, 200]}
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
     shutil.copy(EXAMPLES / "sat-solvers/check.py", tmp_path)
     snakemake(tmp_path, "portfolio")
 
-    raced, too_wide = map(xr.load_dataset, sorted((tmp_path / "results/races").glob("*/*.nc")))
+    raced, _, too_wide = map(xr.load_dataset, sorted((tmp_path / "results/races").glob("*/*.nc")))
     assert (raced["solved"] == 1).all() and (raced["observed"] > 0).all()
     assert "was raced 8 times, with fresh seeds and instances" in races_sentence(raced)
-    assert "1,000 processors was not raced" in races_sentence(too_wide)
+    assert "200 processors was not raced" in races_sentence(too_wide)
     (runs,) = map(xr.load_dataset, (tmp_path / "results/runs").glob("*.nc"))
     assert {"cadical", "minisat"} < set(runs["algorithm"].values)
     assert (runs["status"] == Status.SAT).all()
@@ -122,7 +123,7 @@ def test_the_sat_example_goes_from_real_solvers_to_a_recommendation(snakemake, t
     (mixes,) = map(xr.load_dataset, (tmp_path / "results/portfolios").rglob("*.nc"))
     cost = runs["cost"].values
     pairs = np.minimum(cost[:, :, None, :, None], cost[:, None, :, None, :]).mean(axis=(0, 3, 4))
-    assert mixes["mean"].sel(mix=mixes["recommended"]).item() == pytest.approx(pairs.min())
+    assert mixes_of(mixes, 2)["mean"][0] == pytest.approx(pairs.min())
 
 
 def test_the_propagation_example_is_a_valid_study(snakemake):

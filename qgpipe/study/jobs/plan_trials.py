@@ -40,6 +40,8 @@ def check_plan(
     attrs, cpus = stated.attrs, min(threads, usable_threads())
     instances = list(_instances(details["sources"]))
     repeats = math.ceil(settings["trials"] / len(instances)) if cpus >= attrs["processors"] else 0
+    # Where no run was cut off, the horizon may be less than it takes to start a race.
+    limit = settings["options"].get("horizon") or max(attrs["horizon"], runs["limit"].min().item())
     races = []
     for chosen, unseen in _plans(stated, runs, settings["options"]) if repeats else ():
         entrants = {"plan": plan_of(chosen), "single": _single(chosen)}
@@ -47,7 +49,9 @@ def check_plan(
             for name, each in entrants.items():
                 key = ["race", settings["options"]["seed"], int(unseen[index]), repeat, name]
                 seed, instance = int(digest(key), 16), instances[unseen[index]]
-                races.append(_race(each, instance, details["algorithms"], seed, attrs))
+                races.append(
+                    _race(each, instance, details["algorithms"], seed, limit, attrs["penalty"])
+                )
     for source in details["sources"]:
         source.check()
     return RACES.build(
@@ -93,12 +97,16 @@ def _single(chosen: xr.Dataset) -> Plan:
 
 
 def _race(
-    entrant: Plan, instance: Path | Square, algorithms: Algorithms, seed: int, attrs: Mapping
+    entrant: Plan,
+    instance: Path | Square,
+    algorithms: Algorithms,
+    seed: int,
+    horizon: float,
+    penalty: float,
 ) -> _Race:
-    horizon = attrs["horizon"]
     raced = race_plan(entrant, instance, algorithms, seed, horizon)
     if raced.status not in FINISHED or raced.algorithm is None:
-        return _Race(attrs["penalty"] * horizon, solved=False)
+        return _Race(penalty * horizon, solved=False)
     again = run_alone(algorithms[raced.algorithm], instance, raced.seed, horizon)
     if again.status not in FINISHED:
         return _Race(raced.seconds, solved=True)
