@@ -17,13 +17,13 @@ VERSION = "1"  # raise it if the golden values ever must change
 TESTED = {
     "generators": "6b40ce6643f0",
     "writers": "a3c1d51bdfee",
-    "brelaz-s": "92d5302e4261",
-    "brelaz-r": "e6b581481eea",
-    "r-brelaz-s": "59df9648dc52",
-    "r-brelaz-r": "82d7ac32b1d2",
-    "first-fail": "209445bc93ca",
-    "first-fail-min": "d114b02d76e5",
-    "belief": "3dd5dd0afc95",
+    "brelaz-s": "afe31bcb1710",
+    "brelaz-r": "b53fde0bb3c9",
+    "r-brelaz-s": "d3ef5e146179",
+    "r-brelaz-r": "24a80504d9d4",
+    "first-fail": "68dd43d57665",
+    "first-fail-min": "0ed564b63e85",
+    "belief": "69ba1710cf14",
 }
 
 _SEARCH = ("search", "splitmix.py")

@@ -28,5 +28,7 @@ experiments:
     unit: seconds
     cutoff: 2
     processors: [2, 4]
+    # What it takes a race to start a run, besides the run's own time.
+    overhead: 0.001
     # Then really race each plan this often, beside the best single solver.
     trials: 100

@@ -199,8 +199,7 @@ def dominance_sentences(distributions: xr.Dataset) -> list[str]:
     for (a, one), (b, other) in permutations(enumerate(names), 2):
         pair = distributions.isel(algorithm=a, versus=b)
         if pair["dominance"] == Dominance.DOMINATES:
-            speed = f": it is {_as_quick(pair)}" if "speed_ratio" in pair else ""
-            sentences.append(f"{one} dominates {other}{speed}.")
+            sentences.append(f"{one} dominates {other}{_by_how_much(pair)}.")
         elif pair["dominance"] == Dominance.CROSSES and pair["leads_first"]:
             crossing = with_interval(Estimate.of(pair, "crossing"))
             later = int(pair["crossings"]) - 1
@@ -212,6 +211,18 @@ def dominance_sentences(distributions: xr.Dataset) -> list[str]:
             leader = pair if ahead else distributions.isel(algorithm=b, versus=a)
             sentences.append(_without_a_lead(leader, *((one, other) if ahead else (other, one))))
     return sentences
+
+
+def _by_how_much(pair: xr.Dataset) -> str:
+    if "speed_ratio" not in pair:
+        return ""
+    # A sure lead at low costs may be undone by a tail that too few runs reach to show a lag.
+    doubt = (
+        ""
+        if pair["speed_ratio_low"] > 1
+        else " where the runs can tell, but not surely in the mean"
+    )
+    return f"{doubt}: it is {_as_quick(pair)}"
 
 
 def _as_quick(pair: xr.Dataset) -> str:

@@ -13,7 +13,6 @@ from qgpipe.running.runner import Assignment, Instances
 from qgpipe.running.search_runner import SearchRunner, SearchWork
 from qgpipe.running.solving import answer_text
 from qgpipe.search.strategies import Search
-from qgpipe.solvers.supervised import Stopped
 from qgpipe.status import Status
 
 
@@ -24,42 +23,40 @@ class SearchEntrant:
 
     def __init__(self, search: Search, square: Square, counts_backtracks: bool) -> None:
         self.search, self.square, self.counts_backtracks = search, square, counts_backtracks
-        self.takes_seed, self.instances = (
-            not search.deterministic,
-            Instances.of_squares([square.cells]),
-        )
+        self.takes_seed = not search.deterministic
+        self.instances = Instances.of_squares([square.cells])
         self.lock, self.is_stopped = threading.Lock(), False
-        self.under_way: dict[SearchWork, threading.Thread] = {}
-        self._work(0, 0)  # loads the kernel before the clock starts
+        self.under_way: set[SearchWork] = set()
+        self.threads_started: list[threading.Thread] = []
+        self.prepared(SearchRunner(search), 0)  # loads the kernel before the clock starts
 
     def new_run(self, seed: int) -> Contender:
         return _SearchRun(self, seed)
 
-    def _work(self, seed: int, cutoff: int) -> SearchWork:
-        assignment = Assignment(self.instances, np.array([0]), seed)
-        return SearchWork(SearchRunner(self.search, cutoff), assignment)
+    def prepared(self, runner: SearchRunner, seed: int) -> SearchWork:
+        return SearchWork(runner, Assignment(self.instances, np.array([0]), seed))
 
-    def start(self, seed: int, cutoff: int = MAX_CUTOFF) -> tuple[SearchWork, threading.Thread]:
-        work = self._work(seed, cutoff)
-
-        def search() -> None:
-            work.workers[0]()
-            with self.lock:
-                del self.under_way[work]
-
+    def run(self, work: SearchWork) -> None:
         with self.lock:
             if self.is_stopped:
-                raise Stopped
-            thread = self.under_way[work] = threading.Thread(target=search)
+                return
+            self.under_way.add(work)
+        work.workers[0]()
+        with self.lock:
+            self.under_way.remove(work)
+
+    def start(self, work: SearchWork) -> threading.Thread:
+        with self.lock:
+            self.threads_started.append(thread := threading.Thread(target=self.run, args=[work]))
             thread.start()
-        return work, thread
+        return thread
 
     def stop(self) -> None:
         with self.lock:
-            self.is_stopped, under_way = True, dict(self.under_way)
-        for work in under_way:
-            work.stop()
-        for thread in under_way.values():
+            self.is_stopped, threads = True, self.threads_started.copy()
+            for work in self.under_way:
+                work.stop()
+        for thread in threads:
             thread.join()
 
 
@@ -70,27 +67,30 @@ class _SearchRun:
         self.work: SearchWork | None = None
 
     def take_turn(self, length: float, suspends: bool) -> Ending:
-        started = time.monotonic()
+        started, search = time.monotonic(), self.entrant.search
         if self.entrant.counts_backtracks:
-            status = self._replay(length)
+            # From the start, with the dead ends of all its turns. A cutoff of c ends at c + 1.
+            if (dead_ends := self.dead_ends + length) >= 1:
+                self._run(SearchRunner(search, int(min(dead_ends - 1, MAX_CUTOFF))))
+            self.dead_ends = dead_ends
+        elif self.work is None and not suspends:
+            # The kernel's own clock ends a short turn sooner than a second thread could.
+            self._run(SearchRunner(search, timed=True, time_limit=length))
         else:
-            status = self._go_on(length, suspends)
+            self._go_on(length, suspends)
         ended = time.monotonic()
         self.seconds += ended - started
+        status = Status(self.work.batch.status.item()) if self.work else Status.CUTOFF
         return Ending(status, self.seconds, ended)
 
-    def _replay(self, dead_ends: float) -> Status:
-        """From the start, with the dead ends of all its turns. A cutoff of c ends at c + 1."""
-        self.dead_ends += dead_ends
-        if self.dead_ends < 1:
-            return Status.CUTOFF
-        self.work, thread = self.entrant.start(self.seed, int(min(self.dead_ends - 1, MAX_CUTOFF)))
-        thread.join()
-        return Status(self.work.outcomes().status.item())
+    def _run(self, runner: SearchRunner) -> None:
+        self.work = self.entrant.prepared(runner, self.seed)
+        self.entrant.run(self.work)
 
-    def _go_on(self, seconds: float, suspends: bool) -> Status:
+    def _go_on(self, seconds: float, suspends: bool) -> None:
         if self.work is None:
-            self.work, self.thread = self.entrant.start(self.seed)
+            self.work = self.entrant.prepared(SearchRunner(self.entrant.search), self.seed)
+            self.thread = self.entrant.start(self.work)
         self.work.pause(False)
         self.thread.join(seconds if seconds < threading.TIMEOUT_MAX else None)
         if suspends:
@@ -98,11 +98,11 @@ class _SearchRun:
         else:
             self.work.stop()
             self.thread.join()
-        return Status(self.work.outcomes().status.item())
 
     def write_output(self, to: BinaryIO) -> None:
         assert self.work
-        cost, status, _, solutions = self.work.outcomes()
-        solution = solutions[0] if solutions is not None and status.item() == Status.SAT else None
-        text = answer_text(str(Status(status.item())), cost.item(), solution, self.entrant.square)
+        batch = self.work.batch
+        status = Status(batch.status.item())
+        solution = batch.solutions[0] if status == Status.SAT else None
+        text = answer_text(str(status), batch.cost.item(), solution, self.entrant.square)
         to.write(f"{text}\n".encode())

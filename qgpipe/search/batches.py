@@ -53,7 +53,7 @@ def new_batch(
         cost=np.full(size, -1, np.int64),
         status=np.full(size, Status.CUTOFF, np.int8),
         seconds=np.zeros(size if timed else 0),
-        solutions=(squares if size == 1 and not timed else squares[:, :0, :0]).copy(),
+        solutions=(squares if size == 1 else squares[:, :0, :0]).copy(),
         claimed=np.zeros(1, np.int64),
         stop=np.zeros(2, np.int64),
     )

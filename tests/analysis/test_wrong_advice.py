@@ -161,6 +161,14 @@ def test_a_solver_that_is_twice_as_quick_on_each_of_six_instances_dominates(tabl
     assert limits == pytest.approx(np.exp(peer.confidence_interval()).ravel())
 
 
+def test_a_lead_that_a_rare_tail_undoes_is_not_called_a_gain_in_the_mean(table):
+    result = distributions(table({"a": [1] * 58 + [900] * 2, "b": np.linspace(5, 15, 60)}))
+    assert (
+        "a dominates b where the runs can tell, but not surely in the mean"
+        in dominance_sentences(result)[0]
+    )
+
+
 def test_short_data_are_undecided_with_the_estimate(table):
     result = distributions(table({"a": [[4], [9], [8]], "b": [[1], [9], [4]]}))
     assert dominance_sentences(result)[0].startswith("b against a is undecided: it is 2 (0.3")
