@@ -76,7 +76,7 @@ def plan(
     check_range("the overhead", overhead := parse_number(overhead), 0, MAX_CUTOFF)
     population = Population.of(runs if algorithms is None else of_algorithms(runs, algorithms))
     deadline = None if deadline is None else parse_number(deadline)
-    cap = population.horizon(horizon, max(_room(population, penalty, overhead), deadline or 0))
+    cap = population.horizon(horizon, max(_room(population, overhead), deadline or 0))
     check_deadline(deadline, cap)
 
     is_pooled = needs_pooling(population, _STARTS * processors)
@@ -129,11 +129,12 @@ def plan(
     )
 
 
-def _room(population: Population, penalty: float, overhead: float) -> float:
-    """The horizon if no run was cut off. Timeouts and crashes are charged by the limit."""
-    if population.limit and (penalty > 1 or population.has_crashes):
-        return max(population.limit, population.largest + overhead)
-    return _ROOM * (population.largest + overhead)
+def _room(population: Population, overhead: float) -> float:
+    """The horizon if no run was cut off: their limit, or else a round cost well past them all."""
+    costliest = population.largest + overhead
+    return (
+        max(population.limit, costliest) if population.limit else float(f"{_ROOM * costliest:.2g}")
+    )
 
 
 def _evidence(

@@ -16,7 +16,7 @@ from qgpipe.statistics.survival import Curve
 BLUR = 0.7  # the deviation of a log cost on a new instance from that on one which was seen
 _WORKS, _MARKS = 72, 36
 _TINY = 1e-30
-_RANGE = 1e5  # of the cap over the shortest time that is told apart
+_RANGE = 1e5  # of the slowest run over the shortest turn
 
 
 class TurnCosts:
@@ -26,8 +26,7 @@ class TurnCosts:
         self.evidence, self.objective, cap = evidence, goal.objective, goal.objective.cap
         self.index = {member: place for place, member in enumerate(members)}
         curves = list(map(evidence.curve, members))
-        quickest = min(c.knots[(c.knots > 0) & (c.survival < 1)].min(initial=cap) for c in curves)
-        self.shortest = max(quickest / 2, cap / _RANGE) if not evidence.attempts.counted else 1
+        self.shortest = 1 if evidence.attempts.counted else _shortest(curves, cap)
         self.works, edges = (self._steps(cap, count) for count in (_WORKS, _MARKS))
         self.marks = np.append((edges[:-1] + edges[1:]) / 2, cap)
         self.weights = np.diff(np.append(edges, goal.penalty * cap) ** np.array([[1], [2]]))
@@ -62,6 +61,13 @@ class TurnCosts:
         mean, square = (self.weights @ going).tolist()
         capped = mean, max(square - mean**2, 0) ** 0.5, float(going[-1])
         return float(self.objective.score(Capped(*capped), 0))  # type: ignore[arg-type]
+
+
+def _shortest(curves: Sequence[Curve], cap: float) -> float:
+    """The least time that is worth telling apart."""
+    quickest = min(c.knots[(c.knots > 0) & (c.survival < 1)].min(initial=cap) for c in curves)
+    slowest = min(max(curve.knots.max() for curve in curves), cap)
+    return max(quickest / 2, slowest / _RANGE)
 
 
 def _blurred(curve: Curve, works: Array) -> Array:

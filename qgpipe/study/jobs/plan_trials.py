@@ -40,8 +40,6 @@ def check_plan(
     attrs, cpus = stated.attrs, min(threads, usable_threads())
     instances = list(_instances(details["sources"]))
     repeats = math.ceil(settings["trials"] / len(instances)) if cpus >= attrs["processors"] else 0
-    # Where no run was cut off, the horizon may be less than it takes to start a race.
-    limit = settings["options"].get("horizon") or max(attrs["horizon"], runs["limit"].min().item())
     races = []
     for chosen, unseen in _plans(stated, runs, settings["options"]) if repeats else ():
         entrants = {"plan": plan_of(chosen), "single": _single(chosen)}
@@ -49,9 +47,7 @@ def check_plan(
             for name, each in entrants.items():
                 key = ["race", settings["options"]["seed"], int(unseen[index]), repeat, name]
                 seed, instance = int(digest(key), 16), instances[unseen[index]]
-                races.append(
-                    _race(each, instance, details["algorithms"], seed, limit, attrs["penalty"])
-                )
+                races.append(_race(each, instance, details["algorithms"], seed, attrs))
     for source in details["sources"]:
         source.check()
     return RACES.build(
@@ -97,13 +93,9 @@ def _single(chosen: xr.Dataset) -> Plan:
 
 
 def _race(
-    entrant: Plan,
-    instance: Path | Square,
-    algorithms: Algorithms,
-    seed: int,
-    horizon: float,
-    penalty: float,
+    entrant: Plan, instance: Path | Square, algorithms: Algorithms, seed: int, attrs: Mapping
 ) -> _Race:
+    horizon, penalty = attrs["horizon"], attrs["penalty"]
     raced = race_plan(entrant, instance, algorithms, seed, horizon)
     if raced.status not in FINISHED or raced.algorithm is None:
         return _Race(penalty * horizon, solved=False)
