@@ -14,6 +14,8 @@ from qgpipe.instances.generators import generate
 from qgpipe.running.solving import solve
 from qgpipe.status import Status
 
+pytestmark = pytest.mark.examples
+
 
 def test_ratios_are_taken_round_by_round():
     def slices(*rounds):

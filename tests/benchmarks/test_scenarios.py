@@ -6,6 +6,8 @@ import pytest
 import qgpipe
 from benchmarks import scenarios
 
+pytestmark = pytest.mark.examples
+
 
 def test_the_replay_resumes_runs_and_takes_the_first_processor_to_finish():
     rows = [(0, "a", 0, 2), (1, "c", 0, 20), (0, "b", 0, 3), (0, "a", 0, 15)]

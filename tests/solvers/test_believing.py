@@ -221,18 +221,21 @@ def burning(seconds):
     return [*PYTHON, code + "open('took', 'w').write(str(took)); os._exit(10)", "{instance}"]
 
 
+@pytest.mark.faults
 def test_no_more_run_at_once_than_there_are_cpus(one_cpu):
     text = "mkdir busy || exit 1; sleep 0.02; rmdir busy; exit 10"
     runs = sample("--threads", 16, runs=8, a=script(text))
     assert (runs["status"] == Status.SAT).all()
 
 
+@pytest.mark.faults
 def test_a_run_that_waits_for_a_cpu_is_not_cut_off_by_the_clock(rivals):
     runs = sample(files=["sat.cnf"], a={"command": burning(0.12), "time_limit": 0.15})
     assert endings(runs, "a") == ["sat"]
     assert float(Path("took").read_text()) > 2 * 0.15 + 0.5
 
 
+@pytest.mark.faults
 def test_a_starved_run_that_times_itself_is_refused(rivals):
     solver = {"command": burning(0.08), "cost_pattern": r"^([\d.]+)$", "unit": "seconds"}
     with pytest.raises(qgpipe.InputError, match="too busy to time this on the clock: 3 times"):

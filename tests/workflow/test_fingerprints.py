@@ -58,6 +58,7 @@ EDITS = {
 }
 
 
+@pytest.mark.reruns
 @pytest.mark.parametrize("edit", EDITS)
 def test_an_edit_gives_a_new_version_to_the_strategies_that_reach_it(edit, tmp_path, monkeypatch):
     shutil.copytree(PACKAGE, tmp_path / "qgpipe", ignore=shutil.ignore_patterns("__pycache__"))

@@ -42,6 +42,7 @@ def carry_out(study):
         sample_chunk(chunk, 1)
 
 
+@pytest.mark.reruns
 @settings(max_examples=8)
 @given(st.lists(st.lists(EXPERIMENTS, min_size=1, max_size=3), min_size=2, max_size=3))
 def test_any_history_of_configs_gives_fresh_runs_and_makes_none_twice(tmp_path_factory, history):
