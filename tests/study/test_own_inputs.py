@@ -106,7 +106,7 @@ def test_a_users_cnf_goes_to_the_command_as_it_is(snakemake, tmp_path):
 def test_the_sat_example_goes_from_real_solvers_to_a_recommendation(snakemake, tmp_path):
     config = yaml.safe_load((EXAMPLES / "sat-solvers/config.yaml").read_text())
     config["experiments"][0] |= {"orders": [15], "instances": 2, "runs": 6, "trials": 8}
-    config["experiments"][0] |= {"processors": [1, 2, 200]}
+    config["experiments"][0] |= {"processors": [1, 2, 200], "overhead": 0, "estimator": "plain"}
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
     shutil.copy(EXAMPLES / "sat-solvers/check.py", tmp_path)
     snakemake(tmp_path, "portfolio")
