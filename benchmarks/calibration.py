@@ -170,7 +170,7 @@ def _others(ours: pd.DataFrame) -> str:
 def report(folder: Path, quick: bool, output: Path, seed: int = 2026) -> str:
     count, sizes = (1, [(30, 5)]) if quick else (12, SIZES)
     targeted = [size for size in sizes if _has_targets(*size)]
-    plain = measure(folder, max(count // 3, 1), targeted, seed, "plain")
+    plain = measure(folder, count, targeted, seed, "plain")
     found = pd.concat([measure(folder, count, sizes, seed, "auto"), plain])
     write_text(output / "advice.csv", found.to_csv(index=False))
     skipped = "" if folder.is_dir() else f"\n\nSkipped the real runs: there is no {folder}."

@@ -234,4 +234,5 @@ def test_flags_that_take_rules_take_stages(study, arguments, expected):
 def test_results_dated_by_a_clock_that_is_ahead_are_not_stale(study):
     for path in study.results.rglob("*"):
         os.utime(path, (time.time() + 3600,) * 2)
-    assert list(study.configure(BASE | {"penalty": 10}).plan("portfolio")) == ["design_portfolios"]
+    jobs = study.configure(BASE | {"penalty": 10}).plan("portfolio")
+    assert set(jobs) == {"design_portfolios", "design_plan"}
