@@ -94,7 +94,9 @@ def races_sentence(races: xr.Dataset) -> str:
     which = f"The plan for {plural(attrs['processors'], 'processor')}"
     if not attrs["trials"]:
         cpus = plural(attrs["cpus"], "CPU")
-        return f"{which} was not raced, since its job had {cpus}; with more, force `race_plan`."
+        return (
+            f"{which} was not raced, since its job had {cpus}; with more, force the rule race_plan."
+        )
     plan, single = (races.sel(entrant=name) for name in ("plan", "single"))
     unseen = " and instances that it had not seen" if attrs["instances"] > 1 else ""
     text = (

@@ -18,7 +18,8 @@ from qgpipe.statistics.survival import Curve
 from qgpipe.status import Status
 
 HALVINGS = 5  # of the runs on a single instance
-_RESTARTED_KNOTS = 600
+# Of a restarted member, whose costs are rounded up to them; the rough ones add about 2%.
+ROUGH_KNOTS, FINE_KNOTS = 600, 3000
 
 
 class Goal(NamedTuple):
@@ -56,13 +57,13 @@ class Evidence:
     def lineup(self, members: Sequence[Member]) -> Lineup:
         return Lineup(members, self.attempts, steady=self.steady, threads=self.threads)
 
-    def curve(self, member: Member) -> Curve:
+    def curve(self, member: Member, most_knots: int = ROUGH_KNOTS) -> Curve:
         """Its cost on a processor of its own, starting included."""
         curve = self.curves[member.algorithm]
         if member.schedule:  # only rows with the same knots can be kept short
-            knots = thin(np.unique(curve.knots), _RESTARTED_KNOTS)
+            knots = thin(np.unique(curve.knots), most_knots)
             curve = Curve(np.tile(knots, (self.rows, 1)), curve.at(knots))
-        return self.lineup([member]).member_curves({member.algorithm: curve}, _RESTARTED_KNOTS)[0]
+        return self.lineup([member]).member_curves({member.algorithm: curve}, most_knots)[0]
 
     def of_instances(self, chosen: Array) -> "Evidence":
         rows = np.tile(chosen, self.draws)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qgpipe.arrays import Array
-from qgpipe.design.scheduling.evidence import Evidence
+from qgpipe.design.scheduling.evidence import FINE_KNOTS, Evidence
 from qgpipe.design.screening import Capped
 from qgpipe.plans.members import Member
 from qgpipe.plans.plan import Lane, Plan
@@ -52,7 +52,7 @@ def _survival(plan: Plan, evidence: Evidence, cap: float) -> tuple[Array, Array]
     times, changes = [np.zeros((evidence.rows, 1))], [np.zeros((evidence.rows, 1))]
     for lane, copies in Counter(plan.lanes).items():
         for run in _runs(lane):
-            curve = evidence.curve(run.member)
+            curve = evidence.curve(run.member, FINE_KNOTS)
             ends = _end_times(curve, run, evidence.doubt)
             change = np.diff(np.log(np.maximum(curve.survival, 1e-300)), axis=1, prepend=0)
             matters = (ends <= cap).any(axis=0)
