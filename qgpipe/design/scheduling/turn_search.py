@@ -49,7 +49,8 @@ def with_turns(
             lanes[place] = search.improved(lane, others, used, may_wait, tries)
         if lanes == before:
             break
-    return replace(start, lanes=tuple(filter(None, kept + lanes)))
+    equal_together = Counter(filter(None, kept + lanes)).elements()
+    return replace(start, lanes=tuple(equal_together))
 
 
 class _TurnSearch:
