@@ -90,11 +90,9 @@ def plan(
     aim = lowest_mean_with_reruns(cap) if reruns else OBJECTIVES[objective](cap, deadline)
     goal = Goal(aim, penalty, processors, suspended)
 
-    contest, fitted = (
-        Contest.held(evidence, population, goal, seed),
-        contenders(evidence, goal, seed),
-    )
-    chosen = fitted.index(fitted[contest.winner(goal)])
+    contest = Contest.held(evidence, population, goal, seed)
+    fitted = contenders(evidence, goal, seed)
+    chosen = fitted.index(fitted[contest.winner(goal)])  # the simplest kind that gives this plan
     settings: dict[str, Any] = {
         "processors": processors,
         "objective": objective,
@@ -132,9 +130,9 @@ def plan(
 def _room(population: Population, overhead: float) -> float:
     """The horizon if no run was cut off: their limit, or else a round cost well past them all."""
     costliest = population.largest + overhead
-    return (
-        max(population.limit, costliest) if population.limit else float(f"{_ROOM * costliest:.2g}")
-    )
+    if population.limit:
+        return max(population.limit, costliest)
+    return float(f"{_ROOM * costliest:.2g}")
 
 
 def _evidence(

@@ -53,9 +53,8 @@ class Contest:
         scores, resampled = score(sums.averaged(), 0), score(sums.resampled(self.weights), 0)
         best = scores.argmin()
         errors = (resampled - resampled[best]).std(axis=1)
-        return int(
-            (scores - scores[best] <= np.maximum(CLOSE * scores[best], DOUBT * errors)).argmax()
-        )
+        is_close = scores - scores[best] <= np.maximum(CLOSE * scores[best], DOUBT * errors)
+        return int(is_close.argmax())
 
     def speedup(self, kind: int, cap: float, penalty: float) -> dict[str, float]:
         """Over the first kind, with an interval."""
