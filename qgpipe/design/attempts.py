@@ -42,6 +42,11 @@ class Attempts:
     longest: float
     resolution: float = 0.0  # a time recorded as t may have lasted until t + this
 
+    @property
+    def doubt(self) -> float:
+        """How much longer than its recorded cost a run may have lasted."""
+        return 0.0 if self.counted else self.resolution * (1 - 1e-6)  # whatever the rounding
+
     def allowed(self, cutoffs: Array | float) -> Array:
         cutoffs = np.minimum(cutoffs, self.longest)
         return np.floor(cutoffs) if self.counted else np.asarray(cutoffs, float)
@@ -52,8 +57,7 @@ class Attempts:
 
     def _covered(self, cutoffs: Array) -> Array:
         """The highest recorded cost that surely lies within each cutoff; below 0 if none does."""
-        doubt = 0.0 if self.counted else self.resolution * (1 - 1e-6)  # whatever the rounding
-        return np.where(cutoffs < self.longest, cutoffs - doubt, cutoffs)
+        return np.where(cutoffs < self.longest, cutoffs - self.doubt, cutoffs)
 
     def failure(self, curve: Curve, cutoffs: Array) -> Array:
         """The chance [row, cutoff] that an attempt does not finish."""

@@ -1,8 +1,11 @@
 """The ways to fill some room with copies of members, each of which takes its width of it."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from qgpipe.arrays import Array
+from qgpipe.errors import InputError
 
 
 def ways(room: int, widths: Array) -> Array:
@@ -34,3 +37,10 @@ def by_load(room: int, widths: Array) -> dict[int, Array]:
     order = np.argsort(loads, kind="stable")
     distinct, firsts = np.unique(loads[order], return_index=True)
     return dict(zip(distinct.tolist(), np.split(counts[order], firsts[1:]), strict=True))
+
+
+def check_fit(processors: int, widths: Iterable[int]) -> None:
+    if processors < (fewest := min(widths)):
+        raise InputError(
+            f"each algorithm has at least {fewest} threads; ask for as many processors"
+        )

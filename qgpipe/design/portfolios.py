@@ -19,6 +19,7 @@ from qgpipe.design.horizons import check_deadline, room_for_restarts, telling_ho
 from qgpipe.design.lineup import Lineup
 from qgpipe.design.objectives import OBJECTIVES
 from qgpipe.design.objectives.mean import lowest_mean_with_reruns
+from qgpipe.design.packing import check_fit
 from qgpipe.design.ranking import LEVELS, Ranking
 from qgpipe.design.restarts import NO_RESTARTS, restarts
 from qgpipe.errors import InputError, choice
@@ -128,10 +129,7 @@ def portfolio(
     attempts = Attempts(population.counted, overhead, horizon, population.resolution)
     steady = population.steady if estimator == "auto" else ()
     lineup = Lineup(members, attempts, interleave, time_slice, steady, population.threads)
-    if sizes[0] < (fewest := lineup.widths.min()):
-        raise InputError(
-            f"each algorithm has at least {fewest} threads; ask for as many processors"
-        )
+    check_fit(sizes[0], lineup.widths)
     # A cap that nobody chose must not hide what restarts or crashes cost beyond it.
     is_cap_chosen = is_asked or penalty > 1
     has_no_limit = population.known == np.inf and not population.limit

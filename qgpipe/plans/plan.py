@@ -41,12 +41,17 @@ class Plan:
     solvers: tuple[Mapping[str, Any], ...] = field(default=(), compare=False)  # as in a config
 
     @classmethod
-    def of_mix(cls, copies: Mapping[Member, int], unit: str = "seconds") -> "Plan":
-        return cls(tuple((Turn(each),) for each, n in copies.items() for _ in range(n)), unit)
+    def of_mix(cls, copies: Mapping[Member, int]) -> "Plan":
+        return cls(tuple((Turn(each),) for each, n in copies.items() for _ in range(n)))
 
     @property
     def algorithms(self) -> list[str]:
         return list(dict.fromkeys(turn.member.algorithm for lane in self.lanes for turn in lane))
+
+    @property
+    def groups(self) -> list[tuple[Lane, int]]:
+        """Equal lanes in a row, each once with its copies."""
+        return [(lane, len(list(equal))) for lane, equal in itertools.groupby(self.lanes)]
 
     def slots(self, horizon: float, overhead: float = 0, counted: bool = False) -> Iterator[Slot]:
         """All turns up to the horizon, in order of their start."""

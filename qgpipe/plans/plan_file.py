@@ -1,6 +1,5 @@
 """A plan as a YAML file that people read and edit."""
 
-import itertools
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -32,8 +31,7 @@ def write_plan(plan: Plan, path: StrPath, comments: Sequence[str] = ()) -> None:
     said = [line for comment in comments for line in comment.split("\n")]
     lines = [f"# {printable(line)}".rstrip() for line in (*said, *[""] * bool(said), *_LEGEND)]
     lines += [f"plan_format: {FORMAT}", f"unit: {_inline([plan.unit])[1:-1]}", "processors:"]
-    for lane, equal in itertools.groupby(plan.lanes):
-        copies = len(list(equal))
+    for lane, copies in plan.groups:
         lines += [f"  - copies: {copies}", "    turns:"] if copies > 1 else ["  - turns:"]
         lines += [f"      - {_inline(_keys_of(turn))}" for turn in lane]
     if plan.solvers:

@@ -8,7 +8,7 @@ from qgpipe.datasets.lookups import mix_counts, mix_label, mixes_by_count
 from qgpipe.present.spelling import exact, number, percent
 from qgpipe.wording import plural
 
-RUNS_PER_COPY = 5  # the best of n copies is set by the best n-th of the runs
+FEW_FOR_A_COPY = 5  # the best of n copies is set by the best n-th of the runs
 FEW_RUNS = 30
 FEW_INSTANCES, FEW_SEEDS = 30, 5  # the smallest study for which the advice is calibrated
 NOTABLE = 0.1  # a share of a mean, or a difference of chances, that deserves a word
@@ -84,7 +84,7 @@ def _bottleneck(result: xr.Dataset) -> Iterator[str]:
 def _few_runs(mixes: xr.Dataset) -> Iterator[str]:
     for name, copies in mix_counts(mixes, int(mixes["recommended"])).items():
         member = mixes.sel(algorithm=name)
-        runs, wanted = int(member["fewest_runs"]), RUNS_PER_COPY * copies
+        runs, wanted = int(member["fewest_runs"]), FEW_FOR_A_COPY * copies
         if mixes.get("pooled"):
             wanted = FEW_SEEDS
         elif mixes.attrs["instances"] == 1:
@@ -206,7 +206,7 @@ def own_plan_warnings(plan: xr.Dataset) -> Iterator[str]:
     attrs, unit = plan.attrs, plan["mean"].attrs["units"]
     has_restarts = (plan["restarts"] != "").any()
     runs = plan["fewest_runs"].sel(algorithm=plan["runs"]).values
-    wanted = FEW_SEEDS if attrs["pooled"] else RUNS_PER_COPY * attrs["processors"]
+    wanted = FEW_SEEDS if attrs["pooled"] else FEW_FOR_A_COPY * attrs["processors"]
     if attrs["instances"] == 1:  # a plan is fitted on half of them
         wanted = 2 * max(wanted, FEW_RUNS)
     if (few := (runs > 1) & (runs < wanted)).any():

@@ -43,8 +43,7 @@ def plan_heading(stored: xr.Dataset) -> str:
 def lane_lines(stored: xr.Dataset) -> list[str]:
     """Equal lanes share a line."""
     plan = plan_of(stored)
-    equal = ((lane, len(list(copies))) for lane, copies in itertools.groupby(plan.lanes))
-    lines = [f"{copies} × {_lane(lane, plan.unit)}" for lane, copies in equal]
+    lines = [f"{copies} × {_lane(lane, plan.unit)}" for lane, copies in plan.groups]
     idle = stored.attrs["processors"] - sum(lane_widths(stored))
     return lines + [f"{idle:,} idle"] * bool(idle)
 

@@ -12,11 +12,12 @@ from qgpipe.design.attempts import Attempts
 from qgpipe.design.horizons import check_deadline
 from qgpipe.design.objectives import OBJECTIVES
 from qgpipe.design.objectives.mean import lowest_mean_with_reruns
+from qgpipe.design.packing import check_fit
 from qgpipe.design.scheduling.contenders import KINDS, contenders, single_plans
 from qgpipe.design.scheduling.contest import CONFIDENCE, Contest
 from qgpipe.design.scheduling.evidence import Evidence, Goal
 from qgpipe.design.scheduling.plan_costs import Sums, plan_sums
-from qgpipe.errors import InputError, choice
+from qgpipe.errors import choice
 from qgpipe.limits import MAX_CUTOFF, MAX_LANES, MAX_SEED
 from qgpipe.quantities import check_range, parse_number, whole
 from qgpipe.statistics.pooling import needs_pooling, pooled_curves
@@ -81,10 +82,7 @@ def plan(
 
     is_pooled = needs_pooling(population, _STARTS * processors)
     evidence = _evidence(population, is_pooled, cap, overhead, deadline, seed)
-    if processors < (fewest := min(map(evidence.width, evidence.curves))):
-        raise InputError(
-            f"each algorithm has at least {fewest} threads; ask for as many processors"
-        )
+    check_fit(processors, map(evidence.width, evidence.curves))
     # A cap that nobody chose must not reward a plan for giving up on what would take longer.
     reruns = horizon is None and penalty == 1 and objective == "mean"
     aim = lowest_mean_with_reruns(cap) if reruns else OBJECTIVES[objective](cap, deadline)

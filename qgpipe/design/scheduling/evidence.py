@@ -49,7 +49,7 @@ class Evidence:
     @property
     def doubt(self) -> float:
         """How far past a run's recorded cost a turn must reach to let it finish."""
-        return 1.0 if self.attempts.counted else self.attempts.resolution * (1 - 1e-6)
+        return self.attempts.counted + self.attempts.doubt
 
     def width(self, algorithm: str) -> int:
         return self.threads.get(algorithm, 1)

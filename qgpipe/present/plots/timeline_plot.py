@@ -39,7 +39,7 @@ def plot_plan(plan: xr.Dataset, *, title: str = "") -> Figure:
         name: {"facecolor": style["color"], "hatch": _HATCHES.get(style["linestyle"], "oo")}
         for name, style in styles.items()
     }
-    groups = [(lane, len(list(copies))) for lane, copies in itertools.groupby(whole.lanes)]
+    groups = whole.groups
     columns = max(int(70 / (8 + max(map(len, fills)))), 1)
     figure = new_figure(7, 1.7 + 0.35 * len(groups) + 0.2 * len(fills) / columns, title)
     axes = figure.subplots()
