@@ -12,9 +12,10 @@ from qgpipe.running.solving import answer_text
 from qgpipe.search.strategies import Search
 from qgpipe.status import Status
 from tests.racing.test_race import configure, folder, planned, race, starts  # noqa: F401
+from tests.search.squares import endless
 
 EASY = qgpipe.generate(12, 0)  # first-fail needs 40 backtracks
-HARD = qgpipe.generate(20, 0.3, seed=1)  # and here millions
+HARD = qgpipe.Square(endless())
 
 
 @pytest.fixture(autouse=True)
@@ -69,7 +70,18 @@ def test_a_search_takes_turns_in_seconds_beside_a_solver():
     assert race(portfolio="first-fail", file="hard.pls", timeout=0.05).status == "cutoff"
 
 
-def test_a_suspended_search_uses_no_cpu_and_loses_nothing():
+def test_a_suspended_search_uses_no_cpu():
+    entrant = SearchEntrant(Search("brelaz-r"), HARD, counts_backtracks=False)
+    try:
+        assert entrant.new_run(0).take_turn(1e-4, suspends=True).status == Status.CUTOFF
+        before = time.process_time()
+        time.sleep(0.4)
+        assert time.process_time() - before < 0.1
+    finally:
+        entrant.stop()
+
+
+def test_a_suspended_search_loses_nothing():
     square = qgpipe.generate(20, 0.4, seed=1)
     seed = next(
         s
@@ -79,10 +91,8 @@ def test_a_suspended_search_uses_no_cpu_and_loses_nothing():
     entrant = SearchEntrant(Search("brelaz-r"), square, counts_backtracks=False)
     run = entrant.new_run(seed)
     try:
-        assert run.take_turn(1e-4, suspends=True).status == Status.CUTOFF
-        time.sleep(0.3)  # far longer than the whole run
-        assert run.work.outcomes().status.item() == Status.CUTOFF
-        assert run.take_turn(30, suspends=False).status == Status.SAT
+        while run.take_turn(1e-4, suspends=True).status == Status.CUTOFF:
+            time.sleep(0.002)
     finally:
         entrant.stop()
     assert run.work.outcomes().cost.item() == qgpipe.solve(square, "brelaz-r", seed=seed).backtracks

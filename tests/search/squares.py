@@ -13,6 +13,17 @@ def empty(order):
     return np.full((order, order), -1, np.int8)
 
 
+def endless(order=24):
+    """No column is left for symbol 0 in the first row, which forward checking does not see.
+
+    It must try all orders of the other symbols there, which no machine lives to do.
+    """
+    square = empty(order)
+    np.fill_diagonal(square, 0)
+    square[0, 0] = 1
+    return square
+
+
 def scattered(order, clues, seed):
     """Clues that do not clash; the square may have no completion."""
     random, square = np.random.default_rng(seed), empty(order)

@@ -5,6 +5,7 @@ import json
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,7 +16,9 @@ from qgpipe.errors import InputError
 from qgpipe.instances.formats import write_square
 from qgpipe.instances.square import Square
 from qgpipe.running.solving import solve
-from tests.search.squares import assert_completes, empty, punched, runs_of
+from tests.search.squares import empty, endless, punched, runs_of
+
+ROOT = Path(__file__).parents[2]
 
 
 def command(*arguments):
@@ -28,10 +31,8 @@ def saved(cells, path):
 
 
 def test_the_first_answer_stops_the_rest():
-    """first-fail does not finish the empty order-32 square, and has no cutoff here."""
-    result = solve(Square(empty(32)), portfolio={"first-fail": 1, "first-fail-min": 1})
-    assert (result.status, result.algorithm, result.backtracks) == ("sat", "first-fail-min", 0)
-    assert_completes(result.solution, empty(32))
+    result = solve(Square(endless()), portfolio={"first-fail": 1, "first-fail+channelled": 1})
+    assert (result.status, result.algorithm) == ("unsat", "first-fail+channelled")
 
 
 def test_copies_in_a_race_are_different_runs():
@@ -42,7 +43,7 @@ def test_copies_in_a_race_are_different_runs():
 
 
 def test_a_timeout_ends_the_search():
-    result = solve(Square(empty(32)), "first-fail", timeout=0.05)
+    result = solve(Square(endless()), "first-fail", timeout=0.05)
     assert (result.status, result.solution) == ("cutoff", None)
     assert result.seconds >= 0.05
 
@@ -107,13 +108,14 @@ def test_a_bad_portfolio_exits_with_two(qgpipe, tmp_path):
 
 ENDLESS = """
 import qgpipe
-qgpipe.sample(qgpipe.generate(32, 0), "first-fail", 99, 10**9, threads=2,
+from tests.search.squares import endless
+qgpipe.sample(qgpipe.Square(endless()), "first-fail", 99, 10**12, threads=2,
               progress=lambda done, total: print("searching", flush=True))
 """
 
 
 def test_ctrl_c_stops_the_search_within_two_seconds():
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "cwd": ROOT}
     # A test run in the background inherits an ignored SIGINT.
     script = f"import signal; signal.signal(signal.SIGINT, signal.default_int_handler){ENDLESS}"
     with subprocess.Popen([sys.executable, "-c", script], **pipes) as process:
@@ -126,6 +128,6 @@ def test_ctrl_c_stops_the_search_within_two_seconds():
 
 
 def test_a_list_of_names_races_under_either_option(tmp_path):
-    path, names = saved(empty(32), tmp_path / "empty.pls"), "first-fail,first-fail-min"
+    path, names = saved(endless(), tmp_path / "a.pls"), "first-fail,first-fail+channelled"
     for option in ("--portfolio", "--strategy"):
-        assert command("solve", path, option, names).startswith("sat after 0 backtracks")
+        assert command("solve", path, option, names).startswith("unsat after 1 backtrack")

@@ -13,7 +13,7 @@ from qgpipe.running.sampling import sample
 from qgpipe.running.search_runner import SearchRunner
 from qgpipe.search.strategies import BEST_SEARCH, Search
 from qgpipe.status import Status
-from tests.search.squares import empty, punched, runs_of
+from tests.search.squares import empty, endless, punched, runs_of
 
 
 @pytest.mark.parametrize(
@@ -83,7 +83,7 @@ def test_a_ladder_lets_the_first_runs_go_further():
 
 
 def test_a_time_limit_censors_at_the_limit():
-    squares = [Square(empty(32)), Square(punched(5, 5, 0))]
+    squares = [Square(endless()), Square(punched(5, 5, 0))]
     runs = sample(squares, "first-fail", 2, time_limit=0.02)
     assert runs["status"].values[:, 0].tolist() == [[Status.CUTOFF] * 2, [Status.SAT] * 2]
     assert (runs["cost"][0] == 0.02).all()
