@@ -17,13 +17,13 @@ VERSION = "1"  # raise it if the golden values ever must change
 TESTED = {
     "generators": "6b40ce6643f0",
     "writers": "a3c1d51bdfee",
-    "brelaz-s": "afe31bcb1710",
-    "brelaz-r": "b53fde0bb3c9",
-    "r-brelaz-s": "d3ef5e146179",
-    "r-brelaz-r": "24a80504d9d4",
-    "first-fail": "68dd43d57665",
-    "first-fail-min": "0ed564b63e85",
-    "belief": "69ba1710cf14",
+    "brelaz-s": "e420b1ae7d17",
+    "brelaz-r": "74dc67fb91b9",
+    "r-brelaz-s": "24a9cffd0eff",
+    "r-brelaz-r": "2d094a155c75",
+    "first-fail": "f33dee1e9651",
+    "first-fail-min": "0fb44dc72b1a",
+    "belief": "ba5888f5b147",
 }
 
 _SEARCH = ("search", "splitmix.py")

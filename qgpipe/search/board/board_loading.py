@@ -6,15 +6,13 @@ from qgpipe.jit import inlined
 from qgpipe.search.board.placing import domain, propagate
 from qgpipe.search.primitives.bits import first, first_few, nothing, only
 from qgpipe.search.primitives.structs import State
-from qgpipe.search.primitives.tallies import (
-    incremented,
-    uniform,
-)
+from qgpipe.search.primitives.tallies import incremented, uniform
 
 
 @inlined
 def _clear(board: State, order: int) -> None:
     board.order, board.holes, board.mark = order, 0, 0
+    board.now.leading = nothing(board.now.empty)
     for line in range(order):
         board.in_row[line] = board.in_column[line] = nothing(board.now.empty)
 

@@ -7,12 +7,7 @@ from numba import types
 from qgpipe.jit import inlined
 from qgpipe.search.primitives.bits import Bits, first, nothing, only
 from qgpipe.search.primitives.structs import State, Struct, Table
-from qgpipe.search.primitives.tallies import (
-    Tally,
-    at_zero,
-    decremented,
-    incremented,
-)
+from qgpipe.search.primitives.tallies import Tally, at_zero, decremented, incremented
 
 
 def layout(order: int, holes: int) -> Struct:
@@ -24,6 +19,7 @@ def layout(order: int, holes: int) -> Struct:
         column_lacks=Table(symbols, order),
         allowing=Table(cells, order),  # by symbol; only its empty cells mean anything
         empty=cells,
+        leading=cells,  # the best at the last choice, if each placement since has struck them
         spare=Tally(cells, order),  # symbols left, less 2: it wraps as a cell is forced
         degree=Tally(cells, 2 * order),
     )
@@ -54,6 +50,15 @@ def _toggle(board: State, row: int, column: int, symbol: int, struck: Any) -> No
 
 
 @inlined
+def _take_back(board: State, entry: int) -> tuple[int, int]:
+    """Give back the symbol of one placement on the trail. Returns its row and column."""
+    cell = board.placed_cell[entry]
+    row, column = board.row_of[cell], board.column_of[cell]
+    _toggle(board, row, column, board.placed_symbol[entry], board.struck[entry])
+    return row, column
+
+
+@inlined
 def domain(board: State, cell: int) -> Any:
     return board.now.row_lacks[board.row_of[cell]] & board.now.column_lacks[board.column_of[cell]]
 
@@ -65,28 +70,30 @@ def holes_left(board: State) -> int:
 
 @inlined
 def propagate(board: State, cell: int, symbol: int, forced: Any) -> bool:
-    """Place a symbol, and then that of each cell with one left. False at a dead end."""
+    """Place a symbol, and then that of each cell with one left. A dead end changes nothing."""
     now = board.now
-    empty, spare, degree, mark = now.empty, now.spare, now.degree, board.mark
+    empty, leading, spare, degree, mark = now.empty, now.leading, now.spare, now.degree, board.mark
     while True:
         row, column = board.row_of[cell], board.column_of[cell]
         cross = board.in_row[row] | board.in_column[column]
-        others = empty ^ (board.in_row[row] & board.in_column[column])
-        struck = now.allowing[symbol] & cross & others
+        empty ^= board.in_row[row] & board.in_column[column]
+        struck = now.allowing[symbol] & cross & empty
         if struck & forced:  # one of them would lose its last symbol
-            break
+            for entry in range(board.mark, mark):  # the counters were never stored
+                _take_back(board, entry)
+            return False
         _toggle(board, row, column, symbol, struck)
         board.placed_cell[mark], board.placed_symbol[mark] = cell, symbol
         board.struck[mark] = struck
-        empty, mark = others, mark + 1
-        forced = (forced & others) | (struck & at_zero(spare))
+        leading, mark = leading & struck, mark + 1
+        forced = (forced & empty) | (struck & at_zero(spare))
         spare, degree = decremented(spare, struck), decremented(degree, cross)
         if not forced:
             break
         cell = first(forced)
         symbol = first(domain(board, cell))
-    now.empty, now.spare, now.degree, board.mark = empty, spare, degree, mark
-    return not bool(forced)
+    now.empty, now.leading, now.spare, now.degree, board.mark = empty, leading, spare, degree, mark
+    return True
 
 
 @inlined
@@ -100,13 +107,12 @@ def undo(board: State, mark: int) -> None:
     """Go back to when the trail had this length."""
     empty, spare, degree = board.now.empty, board.now.spare, board.now.degree
     for entry in range(mark, board.mark):
-        cell, struck = board.placed_cell[entry], board.struck[entry]
-        row, column = board.row_of[cell], board.column_of[cell]
-        _toggle(board, row, column, board.placed_symbol[entry], struck)
+        row, column = _take_back(board, entry)
         empty |= board.in_row[row] & board.in_column[column]
-        spare = incremented(spare, struck)
+        spare = incremented(spare, board.struck[entry])
         degree = incremented(degree, board.in_row[row] | board.in_column[column])
     board.now.empty, board.now.spare, board.now.degree, board.mark = empty, spare, degree, mark
+    board.now.leading = nothing(empty)
 
 
 @inlined

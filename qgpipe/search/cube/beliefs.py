@@ -63,15 +63,18 @@ def _pack(cube: State) -> int:
 @inlined
 def _send(cube: State, view: int, size: int) -> None:
     """Renew the messages from one view's groups, given those from the other two."""
-    groups, totals = cube.groups[view], cube.totals
+    groups, totals, own = cube.groups[view], cube.totals, cube.messages[view]
     second, third = cube.messages[(view + 1) % 3], cube.messages[(view + 2) % 3]
     for group in range(cube.order * cube.order):
         totals[group] = 0.0
     for index in range(size):
         totals[groups[index]] += second[index] * third[index]
+    # With the totals looked up apart, the divisions are done several at a time.
     for index in range(size):
-        rivals = totals[groups[index]] * (1 + _DOUBT) - second[index] * third[index]
-        cube.messages[view][index] = min(max(1 / rivals, 1 / _EXTREME), _EXTREME)
+        own[index] = totals[groups[index]]
+    for index in range(size):
+        rivals = own[index] * (1 + _DOUBT) - second[index] * third[index]
+        own[index] = min(max(1 / rivals, 1 / _EXTREME), _EXTREME)
 
 
 @inlined

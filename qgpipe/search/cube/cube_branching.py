@@ -8,9 +8,9 @@ from numba import types
 from qgpipe.jit import inlined
 from qgpipe.search.cube import beliefs
 from qgpipe.search.cube.candidates import COLUMNS, ROWS, undo
-from qgpipe.search.primitives.bits import count, first, nothing, nth, only
+from qgpipe.search.primitives.bits import count, first, nothing, only
 from qgpipe.search.primitives.structs import State, Table
-from qgpipe.search.randomness import draw
+from qgpipe.search.randomness import draw, draw_member
 from qgpipe.search.strategies import CellRule, SymbolRule
 
 ROW_LENGTH = 128  # a cell is numbered row * ROW_LENGTH + column
@@ -93,4 +93,4 @@ def choose_symbol(cube: State, cell: int, untried: Any, rules: Any, run: State) 
                 strongest, tied = belief, nothing(untried)
             if belief == strongest:
                 tied |= only(untried, symbol)
-    return nth(tied, draw(run, count(tied)))
+    return draw_member(run, tied)

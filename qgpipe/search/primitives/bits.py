@@ -5,6 +5,7 @@ becomes AVX-512, AVX2, NEON or plain words, as the CPU allows.
 """
 
 import operator
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -143,18 +144,50 @@ def _nth_in_word(builder: Builder, word: Value, rank: Value) -> Value:
     return _lowest(builder, builder.load(left))
 
 
-@primitive(lambda bits, rank: types.int64)
-def nth(builder: Builder, bits: Value, rank: Value) -> Value:
-    """The member that has `rank` smaller ones."""
-    words, index = bits.type.count, WORD(0)
-    if words > 1:
-        totals = counts = _word_counts(builder, bits)
-        for step in (1 << power for power in range(words.bit_length() - 1)):
-            lanes = range(words - step, 2 * words - step)
-            totals = builder.add(totals, shuffle(builder, bits.type(None), totals, lanes))
-        beyond = builder.icmp_signed(">", totals, splat(builder, rank, bits))
-        index = _lowest(builder, _lanes(builder, beyond))
-        rank = builder.sub(rank, builder.extract_element(builder.sub(totals, counts), index))
+def _rank(builder: Builder, fraction: Value, members: Value) -> Value:
+    return builder.lshr(builder.mul(fraction, members), WORD(32))
+
+
+def _running_totals(builder: Builder, counts: list[Value]) -> list[Value]:
+    """By halves, so that few additions wait for another."""
+    if (half := len(counts) // 2) == 0:
+        return counts
+    early, late = _running_totals(builder, counts[:half]), _running_totals(builder, counts[half:])
+    return early + [builder.add(total, early[-1]) for total in late]
+
+
+def _locate_by_words(builder: Builder, bits: Value, fraction: Value) -> tuple[Value, Value]:
+    """The word that holds a member, and its rank there. For few words, this is the quicker way."""
+    stored = builder.bitcast(cgutils.alloca_once_value(builder, bits), WORD.as_pointer())
+    # A plain load would be turned into a slower extraction from the register.
+    places = (builder.gep(stored, [WORD(index)]) for index in range(bits.type.count))
+    words = [builder.load_atomic(place, "monotonic", 8) for place in places]
+    *totals, members = _running_totals(builder, list(map(builder.ctpop, words)))
+    rank = _rank(builder, fraction, members)
+    is_ahead = [builder.lshr(builder.sub(rank, total), WORD(63)) for total in totals]
+    index = reduce(builder.sub, is_ahead, WORD(len(totals)))
+    before = cgutils.alloca_once_value(builder, cgutils.pack_array(builder, [WORD(0), *totals]))
+    return index, builder.sub(rank, builder.load(builder.gep(before, [WORD(0), index])))
+
+
+def _locate_by_vectors(builder: Builder, bits: Value, fraction: Value) -> tuple[Value, Value]:
+    words, rank = bits.type.count, _rank(builder, fraction, count(builder, bits))
+    if words == 1:
+        return WORD(0), rank
+    totals = counts = _word_counts(builder, bits)
+    for step in (1 << power for power in range(words.bit_length() - 1)):
+        lanes = range(words - step, 2 * words - step)
+        totals = builder.add(totals, shuffle(builder, bits.type(None), totals, lanes))
+    beyond = builder.icmp_signed(">", totals, splat(builder, rank, bits))
+    index = _lowest(builder, _lanes(builder, beyond))
+    return index, builder.sub(rank, builder.extract_element(builder.sub(totals, counts), index))
+
+
+@primitive(lambda bits, fraction: types.int64)
+def member_at(builder: Builder, bits: Value, fraction: Value) -> Value:
+    """The member that lies `fraction` / 2³² of the way through the set."""
+    locate = _locate_by_words if 1 < bits.type.count <= 8 else _locate_by_vectors
+    index, rank = locate(builder, bits, fraction)
     bit = _nth_in_word(builder, builder.extract_element(bits, index), rank)
     return builder.add(builder.shl(index, WORD(6)), bit)
 

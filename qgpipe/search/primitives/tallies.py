@@ -146,7 +146,7 @@ def smallest(builder: Builder, rank: Value, among: Value) -> Value:
     """
     slices, zero = cgutils.unpack_tuple(builder, rank), among.type(None)
     words = among.type.count
-    digit = 1 if words != 8 else 3 if cpu_has("avx512f") else 2
+    digit = 2 if words == 8 else 1
     is_vacant = builder.icmp_unsigned("==", among, zero)
     least = builder.select(is_vacant, constant(among, 1 << len(slices)), zero)
     for power in reversed(range(0, len(slices), digit)):
