@@ -20,9 +20,11 @@ output: results
 experiments:
   # The cost peak and the phase transition. The figures show the first strategy, which is the
   # authors'; the second, with stronger propagation and restarts, decides what it leaves open.
+  # This model keeps squares in which a cell has no symbol left, and fits the published points best.
   - name: phase-transition
+    model: unfiltered
     orders: [11, 12, 13, 14, 15]
-    fills: [0, 0.1, 0.2, 0.25, 0.3, 0.34, 0.38, 0.4, 0.42, 0.44, 0.46, 0.48, 0.5, 0.55, 0.6]
+    fills: [0, 0.1, 0.2, 0.25, 0.3, 0.34, 0.38, 0.4, 0.42, 0.44, 0.46, 0.48, 0.5, 0.55, 0.6, 0.7, 0.83]
     instances: 1000
     strategies: [first-fail-min, brelaz-r+channelled+geometric:20:1.3]
     runs: 1

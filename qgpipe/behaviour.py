@@ -15,7 +15,7 @@ from qgpipe.packaged import PACKAGE
 
 VERSION = "1"  # raise it if the golden values ever must change
 TESTED = {
-    "generators": "6b40ce6643f0",
+    "generators": "e9504dfdea33",
     "writers": "a3c1d51bdfee",
     "brelaz-s": "e420b1ae7d17",
     "brelaz-r": "74dc67fb91b9",

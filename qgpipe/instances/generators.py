@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qgpipe.errors import InputError, choice
+from qgpipe.instances.generation.clues import attempt_limit, place_clues
 from qgpipe.instances.generation.draws import draw_permutations, stream_starts
 from qgpipe.instances.generation.latin import draw_latin, proper_steps
-from qgpipe.instances.generation.qcp import attempt_limit, place_clues
 from qgpipe.instances.models import MODELS
 from qgpipe.instances.square import HOLE, Square
 from qgpipe.limits import MAX_ORDER, MAX_SEED
@@ -29,8 +29,9 @@ def generate(
     fill
         The share of cells with a clue; fill × order² is rounded half up.
     model
-        "qcp" (random clues; may be unsatisfiable), "qwh" (random holes in a random Latin square)
-        or "balanced" (the same, with the holes spread evenly over rows and columns).
+        "qcp" (random clues; may be unsatisfiable), "unfiltered" (the same, but a hole may have no
+        symbol left), "qwh" (random holes in a random Latin square) or "balanced" (the same, with
+        the holes spread evenly over rows and columns).
     seed, index
         The family of squares, and which of them.
 
@@ -60,8 +61,8 @@ def generate_cells(
     wanted = np.asarray(indices, dtype=np.int64)
     family = f"{model} {order} {clues} {seed}"
     squares = np.empty((len(wanted), order, order), np.int8)
-    if model == "qcp":
-        _fill_with_clues(squares, stream_starts(family, wanted), clues)
+    if model in ("qcp", "unfiltered"):
+        _fill_with_clues(squares, stream_starts(family, wanted), clues, model)
         return squares
     batch = max(1, _MOVES_PER_CALL // (order * (proper_steps(order) + 1)))
     rank_cells = _rank_evenly if model == "balanced" else _rank_freely
@@ -72,17 +73,19 @@ def generate_cells(
     return squares
 
 
-def _fill_with_clues(squares: NDArray[np.int8], starts: NDArray[np.uint64], clues: int) -> None:
+def _fill_with_clues(
+    squares: NDArray[np.int8], starts: NDArray[np.uint64], clues: int, model: str
+) -> None:
     order = squares.shape[1]
     limit = attempt_limit(order, clues)
     done = 0
     while done < len(squares):
-        filled = place_clues(squares[done:], starts[done:], clues, limit)
+        filled = place_clues(squares[done:], starts[done:], clues, limit, model == "qcp")
         if not filled:
             raise InputError(
-                f"the qcp model could not place {clues:,} clues (fill {clues / order**2:.3g}) in a "
-                f"square of order {order} in {limit:,} attempts; lower the fill, or use the model "
-                "qwh or balanced, which reach any fill"
+                f"the {model} model could not place {clues:,} clues (fill {clues / order**2:.3g}) "
+                f"in a square of order {order} in {limit:,} attempts; lower the fill, or use the "
+                "model qwh or balanced, which reach any fill"
             )
         done += filled
 

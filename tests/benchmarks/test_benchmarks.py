@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import deciding, peers, scaling, speed
+from benchmarks import deciding, generator_fit, peers, scaling, speed
 from benchmarks.peers import Answer, BenchmarkError
 from benchmarks.workloads import Slice, Workload, time_library
 from qgpipe.instances.formats import write_square
@@ -31,6 +31,12 @@ def test_ratios_are_taken_round_by_round():
 
 def test_a_run_that_is_cut_off_counts_its_last_dead_end():
     assert set(time_library(Workload(20, 1), 200, seed=0).dead_ends) == {0, 1, 2}
+
+
+def test_unfiltered_fits_the_published_medians_as_an_independent_search_found():
+    """That search had factors of 3.6 and 1.8, and biases of 1.8 and 0.94."""
+    fits = [generator_fit.median_fit(model, 500, 10**4) for model in ("qcp", "unfiltered")]
+    assert np.ravel(fits) == pytest.approx([3.6, 1.8, 1.8, 0.94], rel=0.15)
 
 
 def peer_slice(peer, work, runs):

@@ -11,6 +11,7 @@ from qgpipe.instances import generators
 from qgpipe.instances.generators import generate, generate_cells
 from qgpipe.instances.models import MODELS
 from qgpipe.instances.square import Square
+from qgpipe.running.solving import solve
 
 SIGNIFICANCE = 0.001
 
@@ -28,13 +29,13 @@ def allowed(grid, order, cell):
     return set(range(order)) - {*grid[row * order : (row + 1) * order], *grid[column::order]}
 
 
-def exact_qcp(order, clues):
+def exact_chances(model, order, clues):
     """The model's distribution by enumeration, looking for a dead cell after every clue."""
     chances = {(-1,) * order**2: 1.0}
     for _ in range(clues):
         following = defaultdict(float)
         for grid, chance in chances.items():
-            holes = [cell for cell, symbol in enumerate(grid) if symbol < 0]
+            holes = [c for c, symbol in enumerate(grid) if symbol < 0 and allowed(grid, order, c)]
             for cell in holes:
                 symbols = allowed(grid, order, cell)
                 for symbol in symbols:
@@ -44,16 +45,18 @@ def exact_qcp(order, clues):
         chances = {
             grid: chance
             for grid, chance in following.items()
-            if all(allowed(grid, order, cell) for cell, symbol in enumerate(grid) if symbol < 0)
+            if model == "unfiltered"
+            or all(allowed(grid, order, cell) for cell, symbol in enumerate(grid) if symbol < 0)
         }
     total = sum(chances.values())
     return {np.int8(grid).tobytes(): chance / total for grid, chance in chances.items()}
 
 
-@pytest.mark.parametrize("clues", [3, 5])
-def test_qcp_has_the_exact_distribution_of_the_model(clues):
-    exact, count = exact_qcp(3, clues), 200_000
-    seen = tally(draw("qcp", 3, clues, count))
+@pytest.mark.parametrize("model", ["qcp", "unfiltered"])
+@pytest.mark.parametrize("clues", [3, 5, 7])
+def test_random_clues_have_the_exact_distribution_of_their_model(model, clues):
+    exact, count = exact_chances(model, 3, clues), 200_000
+    seen = tally(draw(model, 3, clues, count))
     assert seen.keys() == exact.keys()
     expected = [chance * count for chance in exact.values()]
     assert chisquare([seen[grid] for grid in exact], expected).pvalue > SIGNIFICANCE
@@ -63,6 +66,11 @@ def test_qcp_leaves_every_hole_a_symbol():
     for cells in draw("qcp", 15, 135, 20):
         grid = cells.ravel().tolist()
         assert all(allowed(grid, 15, cell) for cell in np.flatnonzero(cells < 0))
+
+
+def test_a_square_with_a_dead_cell_is_unsatisfiable_at_cost_one():
+    result = solve(generate(15, 0.83, model="unfiltered"), "first-fail-min")
+    assert (result.status, result.backtracks) == ("unsat", 1)
 
 
 def test_qcp_gives_up_and_names_the_remedy():
@@ -137,7 +145,7 @@ def test_an_instance_depends_on_its_index_and_not_on_the_batch(model, monkeypatc
 
 def test_a_seed_names_the_same_instances_in_every_version():
     sums = [zlib.crc32(generate_cells(model, 12, 60, 1, np.arange(5))) for model in MODELS]
-    assert sums == [45272797, 3245430423, 3975522928]
+    assert sums == [45272797, 3245430423, 3975522928, 206340053]
 
 
 @pytest.mark.parametrize(

@@ -85,6 +85,18 @@ def test_sparse_and_tiny_squares_keep_their_order(content, cells, read, caplog):
     assert not caplog.text
 
 
+@pytest.mark.parametrize("text", ["5\n0 0 4\n3 1 0\n", "# mine\r\n5\r\n0,0,4\r\n3\t1\t0 % last"])
+def test_a_list_of_clues_is_read_from_zero(text, read, caplog):
+    square = read(text)
+    assert (square.order, square.clues, square.first_symbol) == (5, 2, 0)
+    assert (square.cells[0, 0], square.cells[3, 1], caplog.text) == (4, 0, "")
+
+
+def test_three_rows_of_three_are_a_grid_although_they_could_be_clues(read):
+    assert read("3\n1 0 2\n0 1 0\n2 0 1\n").cells.tolist() == [[0, -1, 1], [-1, 0, -1], [1, -1, 0]]
+    assert read("1 0 2\n0 1 0\n2 0 1\n").clues == 5
+
+
 def test_zero_as_symbol_or_hole_is_never_guessed(read):
     with pytest.raises(InputError, match=r"ambiguous.*--first-symbol"):
         read("0 1\n1 0\n")
@@ -101,6 +113,8 @@ def test_zero_as_symbol_or_hole_is_never_guessed(read):
         ("1 -1\n-1 -1\n", 0, "--first-symbol 1"),
         ("order 2\n2 -1\n-1 -1\n", 1, "usually counts from 0"),
         ("2,,\n,,\n", 1, "a row is missing"),
+        ("3\n1 0 2\n0 1 0\n", 0, "a grid would need 3 rows"),
+        ("4\n1 2 3\n2 3 1\n3 1 2\n", 0, "a grid would need 4 rows"),
     ],
 )
 def test_a_guess_is_announced(content, first_symbol, remark, read, caplog):
@@ -118,6 +132,10 @@ def test_a_guess_is_announced(content, first_symbol, remark, read, caplog):
         ("order 2\n0 1\n1 0 -1\n", "row 2, column 3 is one too many"),
         ("order 3\n0 -1 2\n-1 -1 -1\n", "row 3 is missing"),
         (PLS + PLS, "row 4"),
+        ("5\n0 0 4\n3 1 0\n3 1 2\n", "clue 3, '3 1 2': an earlier clue is in the same cell"),
+        ("5\n1 1 1\n5 1 2\n", "clue 2, '5 1 2': .* from 0 to 4"),
+        ("5\n0 0 4\n3 1 0\n3 2", "clue 3, '3 2': expected a row, a column and a symbol"),
+        ("5\n0 0 4\n0 1 4\n", "clues clash"),
         ("1 . 3\n. x .\n2 . .\n", "row 2, column 2: 'x'"),
         ("1 . 3\n. 1.5 .\n2 . .\n", "row 2, column 2: '1.5'"),
         ("inf,,3\n,,\n2,,\n", "row 1, column 1: 'inf'"),

@@ -53,6 +53,15 @@ def test_order_and_holes_come_from_the_content(folder):
         assert square.first_symbol == (path.parent.name in ("csplib", "dimacs"))
 
 
+def test_the_hard_squares_have_the_holes_of_their_names(shared):
+    paths = list((shared / "data/hard-squares").iterdir())
+    assert len(paths) >= 36
+    for path in paths:
+        square, (order, number) = read_square(path), map(int, re.findall(r"\d+", path.name)[:2])
+        clues = order**2 * number // 100 if path.name.startswith("QWH") else order**2 - number
+        assert (square.order, square.clues) == (order, clues), path
+
+
 def test_another_problem_is_refused(folder):
     with pytest.raises(InputError, match=r"x, y, value.*another problem"):
         read_square(folder / "pycsp3/7-2-0.json")

@@ -5,6 +5,7 @@ import re
 from dataclasses import replace
 
 from qgpipe.errors import InputError
+from qgpipe.instances.formats.clue_list import is_clue_list, read_clue_list
 from qgpipe.instances.formats.entries import (
     HOLE_MARKS,
     ORDER_NAMES,
@@ -31,6 +32,10 @@ def read_plain(text: str) -> Entries:
     if any(len(line) > _MAX_WIDTH for line in lines):
         raise InputError(f"a line is too long for a row; the order must be at most {MAX_ORDER}")
     order, is_pls, lines = _split_heading(lines)
+    if order is not None and not is_pls:
+        words = [words for line in lines if (words := _words(line))]
+        if is_clue_list(words, order):
+            return read_clue_list(words, order)
     if len(lines) > _MAX_LINES:
         raise InputError(f"it has {len(lines):,} rows, and the order must be at most {MAX_ORDER}")
     rows = _split_rows(lines, order)

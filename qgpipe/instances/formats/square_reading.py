@@ -43,7 +43,8 @@ def read_square(path: StrPath, *, first_symbol: int | None = None) -> Square:
     Parameters
     ----------
     path
-        A .pls, grid, CSV, MiniZinc, Essence, JSON or DIMACS colouring file; its content tells.
+        A .pls, grid, CSV, clue list, MiniZinc, Essence, JSON or DIMACS colouring file; its
+        content tells.
     first_symbol
         0 or 1: where the file's symbols start. By default that is worked out from the content.
 

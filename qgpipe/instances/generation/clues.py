@@ -1,4 +1,7 @@
-"""The `qcp` model: random clues, begun again whenever an empty cell is left with no symbol."""
+"""Random clues, one by one. An empty cell may be left with no symbol.
+
+The `qcp` model then begins the square again, and `unfiltered` passes over that cell.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +32,7 @@ def _list_allowed(
 
 @compiled
 def place_clues(
-    squares: NDArray[np.int8], starts: NDArray[np.uint64], clues: int, limit: int
+    squares: NDArray[np.int8], starts: NDArray[np.uint64], clues: int, limit: int, filters: bool
 ) -> int:
     """Fill the first squares, until `limit` attempts are spent; returns how many were filled.
 
@@ -51,20 +54,23 @@ def place_clues(
         for _ in range(limit):
             spent += 1
             lacks.fill(1)
+            missing = clues
             # A cell with no symbol never regains one, so it is enough to notice it on arrival.
             for visited in range(len(places)):
-                place = draw_next(stream, places, visited) if visited < clues else places[visited]
+                place = draw_next(stream, places, visited) if missing else places[visited]
                 row, column = place >> 8, place & 255
                 count = _list_allowed(lacks, row, column, allowed)
-                if count == 0:
+                if filters and count == 0:
                     break
                 symbol = HOLE
-                if visited < clues:
+                if missing and count:
                     symbol = allowed[below(stream, count)]
                     lacks[0, row, symbol] = lacks[1, column, symbol] = 0
+                    missing -= 1
                 squares[index, row, column] = symbol
             else:
-                break
+                if not missing:
+                    break
         else:
             return index
     return len(squares)
