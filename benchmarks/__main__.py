@@ -5,7 +5,17 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from benchmarks import calibration, deciding, overhead, race_overhead, scaling, scenarios, speed
+from benchmarks import (
+    calibration,
+    deciding,
+    default_plan,
+    generator_fit,
+    overhead,
+    race_overhead,
+    scaling,
+    scenarios,
+    speed,
+)
 from benchmarks.peers import ROOT, BenchmarkError, Peer
 from benchmarks.report import hardware
 from benchmarks.workloads import WORKLOADS
@@ -16,13 +26,16 @@ TITLES = {
     "speed": "Speed on one core",
     "threads": "Two threads",
     "instances": "Instances decided",
+    "hard": "Hard squares",
+    "default": "The default plan of solve",
+    "generators": "The fit of Figures 1 and 2",
     "overhead": "Outside solvers",
     "race": "Racing",
     "advice": "Calibration of the advice",
     "plans": "Plans on ASlib",
     "study": "The default study",
 }
-PACKAGES = ("gecode", "ortools", "nucs", "none")
+PACKAGES = ("gecode", "ortools", "nucs", "cadical", "none")
 ROWS = {str(number): work for number, work in enumerate(WORKLOADS, 1)}
 
 
@@ -35,6 +48,7 @@ def _parse_arguments() -> argparse.Namespace:
     add("--rows", default=",".join(ROWS), metavar="N,N", help=f"the work to time ({rows})")
     add("--peers", default=",".join(PACKAGES), metavar="A,B", help=", ".join(PACKAGES))
     add("--folder", type=Path, default=ROOT.parent / "shared/data/instances", help="of instances")
+    add("--hard", type=Path, default=ROOT.parent / "shared/data/hard-squares", help="hard squares")
     add("--runs", type=Path, default=ROOT.parent / "shared/data/runs", help="real tables of runs")
     add("--output", type=Path, default=ROOT / "results/benchmarks", metavar="FOLDER")
     return parser.parse_args()
@@ -57,8 +71,13 @@ def _run(options: argparse.Namespace) -> None:
         "speed": lambda: speed.report(workloads, among(speed.PEERS), rounds, seconds),
         "threads": lambda: scaling.threads_report(workloads[:2], rounds, seconds),
         "instances": lambda: deciding.report(
-            options.folder, among(deciding.PEERS), limit, every, output
+            options.folder, among(deciding.PEERS), limit, every, output / "instances"
         ),
+        "hard": lambda: deciding.report(
+            options.hard, among(deciding.HARD_PEERS), limit / 2, every, output / "hard", seeds=3
+        ),
+        "default": lambda: default_plan.report(limit / 2, every, output),
+        "generators": lambda: generator_fit.report(500 // every, 10**5),
         "overhead": lambda: overhead.report(rounds, 300 if quick else 2000),
         "race": lambda: race_overhead.report(3 * rounds),
         "advice": lambda: calibration.report(options.runs, quick, output),

@@ -1,14 +1,13 @@
-"""The field's instances decided within a CPU-time limit on one core, beside Gecode and CP-SAT."""
+"""The field's instances decided within a CPU-time limit on one core, beside other solvers."""
 
+import itertools
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from benchmarks import peers
-from benchmarks.cactus import plot_cactus
 from benchmarks.machine import pinned
 from benchmarks.peers import Answer, BenchmarkError, Peer, check_solution
 from benchmarks.report import figure, table
@@ -17,39 +16,51 @@ from qgpipe.errors import InputError
 from qgpipe.files import write_text
 from qgpipe.instances.formats import read_square
 from qgpipe.instances.square import Square
+from qgpipe.present.plots.cactus_plot import plot_cactus
 from qgpipe.present.plots.style import save_figure
-from qgpipe.running.runner import Instances, run_all
-from qgpipe.running.search_runner import SearchRunner
 from qgpipe.running.solving import solve
-from qgpipe.search.strategies import BEST_SEARCH
+from qgpipe.statistics.distributions import distributions
 from qgpipe.status import Status
+from qgpipe.tables.reading import read_runs
 
 PEERS = (peers.GECODE_RESTARTS, peers.CP_SAT)
+HARD_PEERS = (peers.CP_SAT, peers.CADICAL)
 OURS = "qgpipe"
-SEED = 0
 
 
-def report(folder: Path, wanted: Sequence[Peer], limit: float, every: int, output: Path) -> str:
-    """Try every n-th instance under the folder, and write instances.csv and cactus.png."""
+def report(
+    folder: Path, wanted: Sequence[Peer], limit: float, every: int, output: Path, seeds: int = 1
+) -> str:
+    """Try every n-th instance under the folder, and write each run to `output`.csv and .png."""
     squares = list(find_squares(folder).items())[::every]
     if not squares:
-        return f"Skipped: there are no instance files under {folder}; name others with --folder."
+        return f"Skipped: there are no instance files under {folder}."
     records = []
     with pinned(1), peers.started(wanted) as (workers, skipped):
-        for path, square in squares:
-            answers = {OURS: decide(square, limit)}
-            answers |= {w.name: w.run(square.cells, SEED, seconds=limit) for w in workers}
+        for (path, square), seed in itertools.product(squares, range(seeds)):
+            answers = {OURS: decide(square, limit, seed)}
+            answers |= {w.name: w.run(square.cells, seed, seconds=limit) for w in workers}
             check_answers(path, answers)
             for solver, answer in answers.items():
                 status = answer.status if answer.seconds <= limit else Status.CUTOFF
-                records.append([path.parent.name, path.name, solver, str(status), answer.seconds])
+                records.append(
+                    [_set_of(path), path.name, seed, solver, str(status), answer.seconds]
+                )
             times = (f"{name} {a.status} {a.seconds:.2f} s" for name, a in answers.items())
             note(f"{path.name}: {', '.join(times)}")
-    results = pd.DataFrame(records, columns=["set", "instance", "solver", "status", "seconds"])
-    write_text(output / "instances.csv", results.to_csv(index=False))
-    save_figure(plot_cactus(results, limit), output / "cactus.png")
-    heading = f"Decided within {limit:g} s of CPU time; qgpipe runs `{BEST_SEARCH.name}`."
+    results = pd.DataFrame(
+        records, columns=["set", "instance", "seed", "solver", "status", "seconds"]
+    )
+    write_text(output.with_suffix(".csv"), results.to_csv(index=False))
+    runs = read_runs(results.drop(columns="set"), cutoff=limit, unit="seconds")
+    save_figure(plot_cactus(distributions(runs, pairs=False)), output.with_suffix(".png"))
+    heading = f"Runs that decide within {limit:g} s of CPU time, {seeds} on each instance."
     return "\n\n".join([heading, count_table(results, limit), *skipped])
+
+
+def _set_of(path: Path) -> str:
+    family = re.fullmatch(r"(QWH-\d+-\d+)-\d+", path.stem)
+    return family[1] if family else path.parent.name
 
 
 def find_squares(folder: Path) -> dict[Path, Square]:
@@ -65,24 +76,19 @@ def find_squares(folder: Path) -> dict[Path, Square]:
     return dict(squares.values())
 
 
-def decide(square: Square, limit: float) -> Answer:
-    runner = SearchRunner(BEST_SEARCH, timed=True, time_limit=limit)
-    seconds, status, backtracks, _ = run_all(
-        runner, Instances.of_squares([square.cells]), [0], seed=SEED
+def decide(square: Square, limit: float, seed: int) -> Answer:
+    """As `qgpipe solve --threads 1` does. Its time is on the clock, which can only be stricter."""
+    result = solve(square, threads=1, timeout=limit, seed=seed)
+    answer = Answer(
+        Status[result.status.upper()], result.backtracks, result.seconds, result.solution
     )
-    assert backtracks is not None
-    answer = Answer(Status(status.item()), backtracks.item(), seconds.item())
-    if answer.status == Status.SAT:
-        # Sampling keeps no solutions, so the same run is made again, off the clock.
-        again = solve(square, BEST_SEARCH.name, cutoff=answer.dead_ends, seed=SEED)
-        answer = replace(answer, solution=again.solution)
     check_solution(OURS, square.cells, answer)
     return answer
 
 
 def known_answer(path: Path) -> Status | None:
     """What the publishers of the sets say."""
-    if path.parent.name in ("csplib", "lsencode"):
+    if path.parent.name in ("csplib", "lsencode", "hard-squares"):
         return Status.SAT
     numbered = re.fullmatch(r"qcp-\d+-\d+-(\d+)", path.stem)
     if path.parent.name == "minizinc" and numbered:
@@ -110,4 +116,4 @@ def count_table(results: pd.DataFrame, limit: float) -> str:
         rows.append([name, len(part) // len(solvers), *counts[solvers]])
     means = scored.groupby("solver")["par2"].mean()
     rows.append(["mean seconds (PAR2)", "", *map(figure, means[solvers])])
-    return table(["set", "instances", *solvers], rows)
+    return table(["set", "runs", *solvers], rows)

@@ -1,5 +1,6 @@
 """The other solvers: finding, building and talking to them."""
 
+import shutil
 import subprocess
 import sys
 from collections.abc import Iterable, Iterator
@@ -16,7 +17,10 @@ from qgpipe.status import Status
 
 ROOT = Path(__file__).parents[1]
 _PEERS_PYTHON = ROOT / ".venv-peers/bin/python"
-_INSTALL_GECODE = "sudo apt-get install g++ libgecode-dev"
+_INSTALL_PROGRAMS = {
+    "gecode": "sudo apt-get install g++ libgecode-dev",
+    "cadical": "sudo apt-get install cadical",
+}
 _INSTALL_PYTHON_PEERS = (
     "python3 -m venv .venv-peers && .venv-peers/bin/pip install -r benchmarks/requirements.txt"
 )
@@ -29,7 +33,7 @@ class BenchmarkError(Exception):
 @dataclass(frozen=True)
 class Peer:
     name: str
-    package: str  # "gecode", or the Python package that the worker imports
+    package: str  # "gecode", "cadical", or the Python package that the worker imports
     model: str  # the argument of the Gecode program, or the worker's module
 
 
@@ -39,6 +43,7 @@ GECODE_DISTINCT = Peer("Gecode distinct", "gecode", "distinct")
 GECODE_RESTARTS = Peer("Gecode", "gecode", "restarts")
 CLASSIC_CP = Peer("OR-Tools CP", "ortools", "classic_cp")
 CP_SAT = Peer("CP-SAT", "ortools", "cp_sat")
+CADICAL = Peer("CaDiCaL", "cadical", "cadical_cnf")
 NUCS = Peer("NuCS", "nucs", "nucs_bounds")
 
 
@@ -97,7 +102,7 @@ def started(peers: Iterable[Peer]) -> Iterator[tuple[list[Worker], list[str]]]:
         for peer in peers:
             command = _command(peer)
             if command is None:
-                install = _INSTALL_GECODE if peer.package == "gecode" else _INSTALL_PYTHON_PEERS
+                install = _INSTALL_PROGRAMS.get(peer.package, _INSTALL_PYTHON_PEERS)
                 skipped.append(f"Skipped {peer.name}, which is not installed: `{install}`")
                 continue
             pipe = subprocess.PIPE
@@ -112,6 +117,9 @@ def _command(peer: Peer) -> list[str] | None:
     if peer.package == "gecode":
         program = _gecode_program()
         return None if program is None else [str(program), peer.model]
+    if peer.package == "cadical":
+        worker = [sys.executable, "-m", f"benchmarks.workers.{peer.model}"]
+        return worker if shutil.which("cadical") else None
     for python in (str(_PEERS_PYTHON), sys.executable):
         if _succeeds([python, "-c", f"import {peer.package}"]):
             return [python, "-m", f"benchmarks.workers.{peer.model}"]

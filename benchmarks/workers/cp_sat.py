@@ -2,12 +2,11 @@
 
 import random
 import threading
-import time
 from collections import defaultdict
 
 from ortools.sat.python import cp_model
 
-from benchmarks.workers.protocol import serve
+from benchmarks.workers.protocol import cpu_seconds, serve
 
 
 class BooleanModel:
@@ -43,7 +42,7 @@ class BooleanModel:
         def watch() -> None:
             # CP-SAT's own limit is on the wall clock, which a busy machine would shorten.
             while not finished.wait(0.05):
-                if time.process_time() > deadline:
+                if cpu_seconds() > deadline:
                     self.solver.stop_search()
 
         threading.Thread(target=watch, daemon=True).start()

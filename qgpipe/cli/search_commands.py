@@ -44,7 +44,7 @@ def solve(
         str | None,
         typer.Option(metavar="MIX", help="Race copies on threads: a=2,b=1 or '2 × a + 1 × b'."),
     ] = None,
-    cutoff: Annotated[int | None, whole_option("The backtracks that each run may use.")] = None,
+    cutoff: Annotated[int | None, whole_option("The backtracks that each thread may use.")] = None,
     timeout: Annotated[float | None, number_option("Stop after this many seconds.")] = None,
     seed: Seed = 0,
     threads: Annotated[int | None, whole_option("Cores to race on. [default: all]")] = None,
@@ -53,14 +53,15 @@ def solve(
 ) -> None:
     """Complete a square, or prove that it cannot be done.
 
-    With no --strategy and no --portfolio, the best complete portfolio races on all cores.
+    With no --strategy and no --portfolio, all cores follow a plan that decides every square.
     """
     from qgpipe.instances.formats import read_square
     from qgpipe.running import solving
 
     square = read_square(source(file), first_symbol=first_symbol)
     chosen = solving.chosen_searches(strategy, portfolio, propagation, restarts, threads)
-    if cutoff is None and timeout is None and not any(search.complete for search in chosen):
+    may_not_end = chosen and not any(search.complete for search in chosen)
+    if may_not_end and cutoff is None and timeout is None:
         note("note: restarts at a fixed cutoff may never end; a schedule such as luby:10 does")
 
     with progress_bar("Searching"):

@@ -1,7 +1,7 @@
 """Completing one square, with one search or with several that race on threads."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,9 +13,8 @@ from qgpipe.instances.square import Square
 from qgpipe.limits import MAX_CUTOFF, MAX_SEED
 from qgpipe.quantities import check_range, seconds, whole
 from qgpipe.running.arguments import MAX_THREADS, searches, usable_threads
-from qgpipe.running.racing import race
-from qgpipe.running.runner import Instances, Runner
-from qgpipe.running.search_runner import SearchRunner
+from qgpipe.running.runner import Instances
+from qgpipe.running.search_racing import SearchLane, SearchTurn, default_turns, race_lanes
 from qgpipe.search.strategies import BEST_SEARCH, Search
 from qgpipe.status import Status
 from qgpipe.wording import plural
@@ -56,9 +55,9 @@ def solve(
         For each strategy whose name sets none.
     portfolio
         A mix to race, each copy on a thread: `{"brelaz-s": 2}` or "2 × brelaz-s". With neither
-        this nor a strategy, the best complete search races on all threads.
+        this nor a strategy, all threads follow a plan that decides every square in the end.
     cutoff
-        The backtracks that each run may use.
+        The backtracks that each thread may use.
     timeout
         Seconds on the clock after which all runs stop.
     seed
@@ -75,16 +74,26 @@ def solve(
     """
     if not isinstance(square, Square):
         raise InputError("solve needs a square, as read_square or generate gives it")
-    entrants = chosen_searches(strategy, portfolio, propagation, restarts, threads)
+    chosen = chosen_searches(strategy, portfolio, propagation, restarts, threads)
     cutoff = whole("the cutoff", MAX_CUTOFF if cutoff is None else cutoff, 0, MAX_CUTOFF)
     seed, timeout = whole("the seed", seed, 0, MAX_SEED), seconds("the timeout", timeout)
-    copies: dict[Runner, int] = {SearchRunner(each, cutoff): n for each, n in entrants.items()}
-    finish = race(Instances.of_squares([square.cells]), copies, seed, timeout or math.inf)
-    cost, status, _, solutions = finish.outcomes
-    solution = solutions[0] if solutions is not None and status.item() == Status.SAT else None
-    return Result(
-        str(Status(status.item())), cost.item(), solution, finish.runner.name, finish.seconds
-    )
+    instance = Instances.of_squares([square.cells])
+    lanes = [SearchLane(turns, instance, seed, cutoff) for turns in _turns(chosen, threads)]
+    lane, took = race_lanes(lanes, timeout or math.inf)
+    solution = lane.work.batch.solutions[0] if lane.status == Status.SAT else None
+    return Result(str(lane.status), lane.backtracks, solution, lane.work.runner.name, took)
+
+
+def _turns(chosen: Mapping[Search, int], threads: int | None) -> list[Iterator[SearchTurn]]:
+    """Those of each lane. Copy k of a search is its run k."""
+    if not chosen:
+        lanes = usable_threads(threads)
+        return [default_turns(place, lanes) for place in range(lanes)]
+    return [
+        iter([SearchTurn(search, run, MAX_CUTOFF)])
+        for search, copies in chosen.items()
+        for run in range(1 if search.deterministic else copies)
+    ]
 
 
 def answer_text(
@@ -102,7 +111,7 @@ def chosen_searches(
     restarts: str | None,
     threads: int | None,
 ) -> dict[Search, int]:
-    """The copies of each search that will race."""
+    """The copies of each search that will race; none for the default plan."""
     available = usable_threads(threads)
     if strategy is not None and portfolio is not None:
         raise InputError("give a strategy or a portfolio, not both")
@@ -111,6 +120,8 @@ def chosen_searches(
     if not isinstance(portfolio, str | Mapping | None):
         raise InputError("a portfolio gives the copies of each strategy, as in {'brelaz-s': 2}")
     if (named := portfolio if strategy is None else strategy) is None:
+        if propagation is None and restarts is None:
+            return {}
         best = Search(
             BEST_SEARCH.strategy,
             BEST_SEARCH.propagation if propagation is None else propagation,

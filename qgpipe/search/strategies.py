@@ -137,7 +137,7 @@ class Search:
         return self.schedule is None or self.schedule.kind != "fixed"
 
 
-# Independent copies of it, one for each core, are the default portfolio of `solve`.
+# The best by itself. `solve` varies it when given only a propagation or restarts.
 BEST_SEARCH = Search("belief", "symmetric", "geometric:20:1.3")
 # Small squares (up to about order 20) are decided sooner without matching and beliefs.
 QUICK_SEARCH = Search("brelaz-r", "channelled", "geometric:20:1.3")

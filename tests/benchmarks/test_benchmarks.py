@@ -61,7 +61,9 @@ def test_gecode_agrees_with_brelaz_s_and_its_other_model_does_not():
         )
 
 
-@pytest.mark.parametrize("peer", [*speed.PEERS[:4], *deciding.PEERS], ids=lambda peer: peer.model)
+@pytest.mark.parametrize(
+    "peer", [*speed.PEERS[:4], *deciding.PEERS, peers.CADICAL], ids=lambda peer: peer.model
+)
 def test_a_peer_decides_small_squares_as_we_do(peer):
     squares = [generate(7, 0.5, index=index) for index in range(20)]
     expected = [solve(square, "brelaz-s").status for square in squares]
@@ -113,12 +115,14 @@ def test_undecided_instances_count_double_the_limit():
 
 
 def test_a_folder_is_decided_with_each_square_once(tmp_path):
-    assert deciding.report(tmp_path / "set", [], 20, 1, tmp_path).startswith("Skipped")
+    assert deciding.report(tmp_path / "set", [], 20, 1, tmp_path / "instances").startswith(
+        "Skipped"
+    )
     for name, index in [("a.pls", 0), ("a.dzn", 0), ("b.pls", 1)]:
         write_square(generate(8, 0.4, model="qwh", index=index), tmp_path / "set" / name)
-    assert "| set | 2 | 2 |" in deciding.report(tmp_path / "set", [], 20, 1, tmp_path)
+    assert "| set | 2 | 2 |" in deciding.report(tmp_path / "set", [], 20, 1, tmp_path / "instances")
     assert pd.read_csv(tmp_path / "instances.csv")["status"].tolist() == ["sat", "sat"]
-    assert (tmp_path / "cactus.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "instances.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_estimate_shares_the_work_and_adds_the_longest_chain(tmp_path):

@@ -1,6 +1,7 @@
 """Racing, and `qgpipe solve` and `qgpipe sample` as users call them."""
 
 import csv
+import itertools
 import json
 import signal
 import subprocess
@@ -14,9 +15,12 @@ from typer.testing import CliRunner
 from qgpipe.cli.main import app
 from qgpipe.errors import InputError
 from qgpipe.instances.formats import write_square
+from qgpipe.instances.generators import generate
 from qgpipe.instances.square import Square
+from qgpipe.running import search_racing
 from qgpipe.running.solving import solve
-from tests.search.squares import empty, endless, punched, runs_of
+from qgpipe.search.strategies import Search
+from tests.search.squares import assert_completes, empty, endless, punched, runs_of
 
 ROOT = Path(__file__).parents[2]
 
@@ -40,6 +44,43 @@ def test_copies_in_a_race_are_different_runs():
     result = solve(Square(empty(20)), portfolio={"brelaz-s": 40, "brelaz-r": 0}, cutoff=0)
     assert costs[0] > 0 and (costs == 0).any()
     assert result.status == "sat"
+
+
+@pytest.fixture
+def short_plan(monkeypatch):
+    """Forward checking never refutes the endless square, and channelling does so at once."""
+    plan = (
+        (Search("brelaz-r"), 10),
+        (Search("brelaz-s"), 20),
+        (Search("first-fail", "channelled"), 5),
+    )
+    monkeypatch.setattr(search_racing, "DEFAULT_PLAN", plan)
+    return plan
+
+
+def test_the_default_takes_its_turns_within_one_cutoff(short_plan):
+    result = solve(Square(endless()), threads=1)
+    assert (result.status, result.algorithm) == ("unsat", "first-fail+channelled")
+    assert result.backtracks == 11 + 21 + 1
+    for cutoff in (0, 10, 11, 31, 32):
+        result = solve(Square(endless()), threads=1, cutoff=cutoff)
+        assert (result.status, result.backtracks) == ("cutoff", cutoff)
+
+
+def test_the_default_goes_round_with_longer_turns_and_fresh_runs(short_plan, monkeypatch):
+    monkeypatch.setattr(search_racing, "DEFAULT_PLAN", short_plan[:2])
+    lanes = [list(itertools.islice(search_racing.default_turns(k, 2), 4)) for k in range(2)]
+    assert [[turn.cutoff for turn in lane] for lane in lanes] == [
+        [10, 20, 20, 40],
+        [20, 10, 40, 20],
+    ]
+    assert len({turn[:2] for lane in lanes for turn in lane}) == 8
+    assert solve(Square(endless()), threads=2, timeout=0.05).status == "cutoff"
+
+
+def test_the_default_completes_a_hard_square():
+    square = generate(50, 0.7, model="qwh")
+    assert_completes(solve(square, cutoff=10**6).solution, square.cells)
 
 
 def test_a_timeout_ends_the_search():
