@@ -1,13 +1,15 @@
 PYTHON ?= python3
-CORES ?= 32
+CORES ?= all
 BIN := .venv/bin
 READY := .venv/ready
+CAN_RUN := .venv/can-run
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 SMK := Snakefile workflow/rules
 
 .PHONY: run test test-examples test-reruns test-faults test-cluster test-wheel lint format bench lock
 
-run: $(READY)
-	$(BIN)/snakemake --cores $(CORES)
+run: $(CAN_RUN)
+	$(BIN)/qgpipe run --cores $(CORES)
 
 test: $(READY)
 	$(BIN)/pytest -n auto --dist loadgroup -m "not (examples or reruns or faults or cluster or wheel)"
@@ -37,9 +39,17 @@ lock: $(READY)
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header \
 		--no-annotate --output-file requirements.lock $(ARGS) pyproject.toml
 
-$(READY): requirements.lock pyproject.toml
+$(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("qgpipe needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --requirement requirements.lock
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation --editable .
+
+# Only what a study needs. Python compiles the few modules that it uses as it meets them.
+$(CAN_RUN): requirements.lock pyproject.toml | $(BIN)/python
+	$(PIP) --no-compile --constraint requirements.lock --editable .
 	@touch $@
+
+# Also the cluster plugins, the tests' tools and the linters.
+$(READY): requirements.lock pyproject.toml | $(BIN)/python
+	$(PIP) --requirement requirements.lock
+	$(PIP) --no-deps --no-build-isolation --editable .
+	@touch $@ $(CAN_RUN)

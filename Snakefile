@@ -2,6 +2,7 @@ import math
 
 from qgpipe.running.arguments import usable_threads
 from qgpipe.study.planning.cells import (
+    charged_cells,
     first_cell,
     portfolio_cells,
     practice_cells,

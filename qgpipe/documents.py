@@ -1,7 +1,9 @@
 """YAML files as plain values, and errors that name the key and its line."""
 
+import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import yaml
@@ -10,6 +12,8 @@ from qgpipe.errors import InputError, unknown
 from qgpipe.files import StrPath, read_text
 
 Key = tuple[str | int, ...]
+
+LOCAL_CONFIG = Path("config.yaml")
 
 _MAX_BYTES = 5_000_000
 _MAX_VALUES = 200_000  # aliases can make a short file endless
@@ -82,6 +86,29 @@ def spelled(key: Key) -> str:
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key)[1:]
 
 
+def local_config() -> Path | None:
+    """./config.yaml. Without it, a file that was surely meant to be it is an error."""
+    if LOCAL_CONFIG.exists():
+        return LOCAL_CONFIG
+    for path in misnamed_configs():
+        raise InputError(f"{path} is not read; rename it to {LOCAL_CONFIG}")
+    return None
+
+
+def misnamed_configs() -> list[Path]:
+    near = re.compile(r"config\.ya?ml(\.(txt|ya?ml))?", re.IGNORECASE)
+    found = (path for path in Path().glob("[cC]*") if near.fullmatch(path.name))
+    return sorted(path for path in found if path.resolve() != LOCAL_CONFIG.resolve())
+
+
+def _quoting_hint(text: str, error: yaml.MarkedYAMLError) -> str:
+    """To YAML, a pattern that starts with * is an alias, and a {placeholder} a mapping."""
+    marks = filter(None, (error.context_mark, error.problem_mark))
+    if any(text[mark.index :].startswith(("*", "{")) for mark in marks):
+        return '; put text that starts with * or { in quotes, as in "*.cnf"'
+    return ""
+
+
 class Document:
     """A YAML file whose scalars stay text, so that `no`, `010` and `1e6` mean what they say."""
 
@@ -94,9 +121,8 @@ class Document:
         except yaml.MarkedYAMLError as error:
             marks = [mark.line + 1 for mark in (error.problem_mark, error.context_mark) if mark]
             context = f" ({error.context} from line {marks[-1]})" if error.context else ""
-            raise InputError(
-                f"{path}, line {marks[0]}: not valid YAML: {error.problem}{context}"
-            ) from None
+            problem = f"{error.problem}{context}{_quoting_hint(text, error)}"
+            raise InputError(f"{path}, line {marks[0]}: not valid YAML: {problem}") from None
         except (yaml.YAMLError, RecursionError) as error:
             raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from None
         self.values = {} if root is None else self._plain(root, ())

@@ -1,8 +1,9 @@
 """The one error that users are meant to read."""
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 
 
 class InputError(ValueError):
@@ -12,9 +13,20 @@ class InputError(ValueError):
 def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a name that is not among the known ones, with the nearest suggested."""
     choices = list(known)
-    nearest = get_close_matches(name.lower(), choices, n=1, cutoff=0.5)
+    ranked = get_close_matches(name.lower(), choices, n=len(choices) + 1, cutoff=0.5)
+    nearest = [each for each in ranked if _is_near(name.lower(), each.lower())]
     hint = f"did you mean {nearest[0]!r}? " if nearest else ""
     return InputError(f"unknown {what} {name!r}; {hint}(known: {', '.join(choices)})")
+
+
+def _is_near(one: str, other: str) -> bool:
+    """A slip or an abbreviation. A word that they share, such as limit, counts for nothing."""
+    words, others = re.split(r"[-_ ]", one), re.split(r"[-_ ]", other)
+    one = "".join(word for word in words if word not in others)
+    other = "".join(word for word in others if word not in words)
+    is_shortened = one.startswith(other) or other.startswith(one)
+    is_shuffled = sorted(one) == sorted(other)
+    return is_shortened or is_shuffled or SequenceMatcher(None, one, other).ratio() >= 0.75
 
 
 def choice(what: str, text: str, known: Iterable[str]) -> str:

@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 import qgpipe
 from qgpipe.cli.main import app
 from qgpipe.config.loading import load_config
+from qgpipe.errors import unknown
 from qgpipe.plans.members import Member, parse_mix, spell_mix
 from qgpipe.plans.schedules import Schedule
 
@@ -97,3 +98,21 @@ def test_advice_is_pasted_into_every_command_and_the_config(tmp_path, options, e
 def test_a_bad_mix_is_named(text, message):
     with pytest.raises(qgpipe.InputError, match=message):
         qgpipe.solve(qgpipe.generate(3, 0), portfolio=text)
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("timelimit", "time_limit"),
+        ("time_limt", "time_limit"),
+        ("limit", "time_limit"),
+        ("trheads", "threads"),
+        ("memory_limit", None),
+        ("mem_limit", None),
+        ("timeout", None),
+        ("comment", None),
+    ],
+)
+def test_only_a_near_name_is_suggested(typed, meant):
+    message = str(unknown("key", typed, ["time_limit", "threads", "command"]))
+    assert f"did you mean {meant!r}" in message if meant else "did you mean" not in message

@@ -3,7 +3,8 @@
 import json
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,8 +12,10 @@ import typer
 
 from qgpipe.cli.common import Json, Solvers, note, number_option, whole_option
 from qgpipe.cli.runs_argument import Runs, read_chosen, with_table_options
+from qgpipe.documents import local_config
 from qgpipe.errors import InputError, choice
 from qgpipe.files import check_writable
+from qgpipe.plans.plan_solvers import solver_entries
 from qgpipe.quantities import parse_whole
 
 if TYPE_CHECKING:
@@ -38,6 +41,7 @@ Confidence = Annotated[float, number_option("The level of every interval.")]
 Resamples = Annotated[int, whole_option("Bootstrap resamples.")]
 Seed = Annotated[int, whole_option("The seed of the bootstrap and of the model.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a .png, .pdf or .svg.")]
+Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a study's HTML page.")]
 
 
 @app.command()
@@ -68,8 +72,10 @@ def portfolio(
     as_json: Json = False,
     plot: Plot = None,
     plot_kind: Annotated[
-        str, typer.Option(metavar="KIND", help="frontier, horizons, cores, profile or tails.")
+        str,
+        typer.Option(metavar="KIND", help="frontier, horizons, cores, profile, cactus or tails."),
     ] = "frontier",
+    report: Report = None,
     **table: Any,
 ) -> None:
     """Recommend which algorithms to run side by side on P processors."""
@@ -78,7 +84,10 @@ def portfolio(
     except InputError as error:
         raise InputError(f"--processors: {error}") from None
     _use_one_thread()
-    kind = _check_plot(plot, plot_kind, ("frontier", "horizons", "cores", "profile", "tails"))
+    kind = _check_plot(
+        plot, plot_kind, ("frontier", "horizons", "cores", "profile", "cactus", "tails")
+    )
+    _check_output(report, paths)
     from qgpipe.design import portfolios
     from qgpipe.present.as_json import portfolio_json
     from qgpipe.present.as_text import portfolio_text
@@ -103,6 +112,7 @@ def portfolio(
     )
     profiles = _answer(runs, result, portfolio_json if as_json else portfolio_text)
     _draw(plot, kind, result, profiles, paths[0])
+    _write_report(report, runs, result, paths[0])
 
 
 @app.command()
@@ -169,22 +179,27 @@ def plan(
     seed: Annotated[int, whole_option("The seed of the folds and of the search.")] = 0,
     as_json: Json = False,
     plot: Plot = None,
+    report: Report = None,
     **table: Any,
 ) -> None:
     """Decide what to do with P processors: one solver, a mix, restarts, or unequal turns."""
     _use_one_thread()
     _check_plot(plot, "timeline", ("timeline",))
-    if solvers is None and Path("config.yaml").exists():
-        solvers = Path("config.yaml")
+    output = output or (report and report.with_suffix(".plan.yaml"))  # for the page's command
     if output:
-        _check_plan_path(output, paths, solvers)
+        solvers = solvers or local_config()
+        _check_output(output, [*paths, solvers])
+    _check_output(report, [*paths, solvers, output])
+    if solvers:  # a fault in that file should not wait for the plan
+        solver_entries(solvers)
     from qgpipe.design.scheduling import choosing
     from qgpipe.present.as_json import plan_json
     from qgpipe.present.as_text import plan_text
     from qgpipe.present.plan_writing import write_plan
 
+    runs = read_chosen(paths, algorithms, table)
     result = choosing.plan(
-        read_chosen(paths, algorithms, table),
+        runs,
         processors,
         objective=objective,
         horizon=horizon,
@@ -199,17 +214,17 @@ def plan(
         write_plan(result, output, solvers=solvers)
         note(f"wrote {output}")
     _draw(plot, "timeline", result, result, paths[0])
+    _write_report(report, runs, result, paths[0], output)
 
 
-def _check_plan_path(output: Path, paths: list[Path], solvers: Path | None) -> None:
-    from qgpipe.plans.plan_solvers import solver_entries
-
+def _check_output(output: Path | None, others: Sequence[Path | None]) -> None:
+    if output is None:
+        return
     check_writable(output)
-    inputs = filter(Path.exists, [*paths, *filter(None, [solvers])])
-    if output.exists() and any(map(output.samefile, inputs)):
-        raise InputError(f"{output} is one of the inputs; name another output")
-    if solvers:  # a fault in that file should not wait for the plan
-        solver_entries(solvers)
+    for other in filter(None, others):
+        is_same = output.exists() and other.exists() and output.samefile(other)
+        if is_same or output.resolve() == other.resolve():
+            raise InputError(f"{output} is one of the inputs or outputs; name another output")
 
 
 def _use_one_thread() -> None:
@@ -254,10 +269,32 @@ def _draw(
     from qgpipe.present.plots import PLOTS
     from qgpipe.present.plots.style import save_figure
 
-    shown = profiles if kind in ("profile", "tails") else result
+    shown = profiles if kind in ("profile", "cactus", "tails") else result
+    with _drawing(plot):
+        save_figure(PLOTS[kind](shown, title=path.resolve().name), plot)
+
+
+def _write_report(
+    report: Path | None,
+    runs: "xr.Dataset",
+    result: "xr.Dataset",
+    path: Path,
+    plan_file: Path | None = None,
+) -> None:
+    if report is None:
+        return
+    from qgpipe.cli.table_report import write_report
+
+    pairs = runs.sizes["algorithm"] <= MOST_COMPARED
+    with _drawing(report):
+        write_report(report, path.resolve().name, runs, result, pairs, plan_file)
+
+
+@contextmanager
+def _drawing(file: Path) -> Iterator[None]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph .* missing")
-        save_figure(PLOTS[kind](shown, title=path.resolve().name), plot)
+        yield
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         note(f"note: in the plot: {message}")
-    note(f"wrote {plot}")
+    note(f"wrote {file}")

@@ -17,6 +17,7 @@ from qgpipe.cli.common import (
     whole_option,
 )
 from qgpipe.cli.search_commands import STRATEGY_HELP, Propagation, Restarts, Seed
+from qgpipe.documents import local_config
 from qgpipe.errors import InputError
 from qgpipe.files import check_writable
 from qgpipe.limits import MAX_RUNS
@@ -109,12 +110,12 @@ def _algorithms(
     try:
         return list(searches(named, propagation, restarts))
     except InputError:
-        if not (declared_in or Path("config.yaml").exists()):
+        if not (declared_in := declared_in or local_config()):
             raise
     from qgpipe.config.model import named_algorithms
     from qgpipe.running.declarations import load_solvers
 
-    solvers = load_solvers(declared_in or "config.yaml")
+    solvers = load_solvers(declared_in)
     found = [
         each for text in named for each in named_algorithms(text, solvers, propagation, restarts)
     ]

@@ -48,6 +48,7 @@ def run(
     qgpipe run --dry-run
     qgpipe run --profile slurm
     qgpipe run sample --only NAME
+    qgpipe run --snakemake-output     every job in full, in place of the progress
 
     The stages are instances, sample, aggregate, portfolio, figures, claims and report.
     """

@@ -1,13 +1,12 @@
 """From YAML files and overrides to a checked Config, or to one message that names the line."""
 
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from qgpipe.config.model import Config
-from qgpipe.documents import Document, KeyProblem, spelled
+from qgpipe.documents import LOCAL_CONFIG, Document, KeyProblem, local_config, spelled
 from qgpipe.errors import InputError
 from qgpipe.files import StrPath
 from qgpipe.packaged import DEFAULT_CONFIG
@@ -15,7 +14,9 @@ from qgpipe.packaged import DEFAULT_CONFIG
 
 def config_files(given: Iterable[StrPath]) -> list[StrPath]:
     """The default config, the one in the working folder, and then those given."""
-    return [DEFAULT_CONFIG, *filter(Path.exists, [Path("config.yaml")]), *given]
+    given = list(given)
+    local = local_config() if LOCAL_CONFIG.exists() or not given else None
+    return [DEFAULT_CONFIG, *filter(None, [local]), *given]
 
 
 def load_config(files: Iterable[StrPath], overrides: Mapping[str, Any] | None = None) -> Config:

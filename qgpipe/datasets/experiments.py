@@ -2,11 +2,19 @@
 
 from dataclasses import replace
 
+import xarray as xr
+
 from qgpipe.datasets.analyses import DISTRIBUTIONS
 from qgpipe.datasets.runs import RUNS
 from qgpipe.datasets.schema import COST, Schema, Variable
 
 _CELL = ("cell",)
+_ON_EACH = ("instance", "algorithm")
+_BY_INSTANCE = {
+    "instance_median": Variable(_ON_EACH, "median cost; inf if most runs fail", units=COST),
+    "instance_median_is_bound": Variable(_ON_EACH, "it is more than the value given", "bool"),
+    "instance_solved": Variable(_ON_EACH, "share of runs that finished"),
+}
 
 CELLS = Schema(
     "cells",
@@ -14,6 +22,7 @@ CELLS = Schema(
         **DISTRIBUTIONS.coords,
         "cell": Variable(_CELL, "a cell of the grid, all of the instances, or one of them", "str"),
         **{name: replace(RUNS.coords[name], dims=_CELL) for name in ("order", "fill")},
+        "instance": replace(RUNS.coords["instance"], optional=True),
         "failure": Variable(
             ("failure",), "why a run has no answer that counts", "str", optional=True
         ),
@@ -26,6 +35,7 @@ CELLS = Schema(
         "proven_sat": Variable(_CELL, "share of instances for which some run found a solution"),
         "proven_unsat": Variable(_CELL, "share of instances that some run proved to have none"),
         "open": Variable(_CELL, "share of instances for which no run gave either answer"),
+        **{name: replace(each, optional=True) for name, each in _BY_INSTANCE.items()},
         "failures": Variable(
             (*_CELL, "algorithm", "failure"), "runs that failed so", "int64", optional=True
         ),
@@ -87,3 +97,10 @@ TIMING = Schema(
         ),
     },
 )
+
+
+def start_cost(timing: xr.Dataset) -> float:
+    """The backtracks that take as long as a start, to the two digits that a clock can give."""
+    costs = (timing["start_seconds"] / timing["backtrack_seconds"]).values
+    costs = costs[costs > 0]  # a search that never backtracks has no fit
+    return float(f"{costs.mean():.2g}") if len(costs) else 0.0

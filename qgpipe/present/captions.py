@@ -1,4 +1,21 @@
-"""How to read each kind of figure, for both reports."""
+"""The title of each kind of figure, and how to read it."""
+
+from qgpipe.wording import plural
+
+_TITLES = {
+    "cost": "Median cost",
+    "phase": "Unsatisfiable share",
+    "profile": "Cost profiles",
+    "cactus": "Instances solved",
+    "tails": "Tails",
+    "frontier": "Portfolios",
+    "horizons": "Efficient sets by horizon",
+    "cores": "Speed-up by processors",
+    "restarts": "Restarts",
+    "timeline": "The plan",
+    "practice": "Theory against practice",
+    "timing": "Backtracks against seconds",
+}
 
 CAPTIONS = {
     "cost": (
@@ -15,6 +32,14 @@ CAPTIONS = {
         "The share of runs that finish within a cost, with confidence bands: the whole profile, "
         "and its start. Higher is better. A curve that stays on top dominates; curves that cross "
         "leave room for a mix."
+    ),
+    "cactus": (
+        "The cactus plot: how many instances each algorithm solves if each may cost so much. "
+        "Further right and lower is better. The legend has the number solved within the limit."
+    ),
+    "timeline": (
+        "What each processor runs, from left to right, until one run finishes. A run that is "
+        "resumed goes on from where it was suspended."
     ),
     "tails": (
         "The share of runs still going at a cost, on logarithmic axes. A straight line is a heavy "
@@ -51,3 +76,7 @@ CAPTIONS = {
         "first descent, which every run pays for."
     ),
 }
+
+
+def figure_title(kind: str, processors: int | None = None) -> str:
+    return _TITLES[kind] + (f" for {plural(processors, 'processor')}" if processors else "")

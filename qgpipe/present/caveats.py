@@ -6,6 +6,7 @@ import xarray as xr
 
 from qgpipe.datasets.lookups import mix_counts, mix_label, mixes_by_count
 from qgpipe.present.spelling import exact, number, percent
+from qgpipe.status import Failure
 from qgpipe.wording import plural
 
 FEW_FOR_A_COPY = 5  # the best of n copies is set by the best n-th of the runs
@@ -13,6 +14,9 @@ FEW_RUNS = 30
 FEW_INSTANCES, FEW_SEEDS = 30, 5  # the smallest study for which the advice is calibrated
 NOTABLE = 0.1  # a share of a mean, or a difference of chances, that deserves a word
 COARSE = 5  # steps of the resolution; a lower mean is mostly rounding
+FREE_RESTARTS = (
+    "The advice restarts often and takes that to be free; give an overhead if it is not."
+)
 
 
 def portfolio_warnings(portfolios: xr.Dataset) -> list[str]:
@@ -168,7 +172,7 @@ def _advised_restarts(restarts: xr.Dataset) -> Iterator[str]:
             f"of {number(mean)}: the true one may be a step higher, and the speed-up lower."
         )
     if attrs["overhead"] == 0 and mean > 2 * best["best_cutoff"]:
-        yield "The advice restarts often and takes that to be free; give an overhead if it is not."
+        yield FREE_RESTARTS
 
 
 def _restart_limits(restarts: xr.Dataset) -> Iterator[str]:
@@ -195,14 +199,13 @@ def _restart_limits(restarts: xr.Dataset) -> Iterator[str]:
 def plan_warnings(plan: xr.Dataset) -> list[str]:
     return [
         *_bottleneck(plan),
-        *own_plan_warnings(plan),
+        *_thin_plan(plan),
         *_one_run(plan, "its copies and restarts seem to gain nothing, and its mixes too much"),
         *_few_instances(plan),
     ]
 
 
-def own_plan_warnings(plan: xr.Dataset) -> Iterator[str]:
-    """Those that the portfolios of the same runs do not give."""
+def _thin_plan(plan: xr.Dataset) -> Iterator[str]:
     attrs, unit = plan.attrs, plan["mean"].attrs["units"]
     has_restarts = (plan["restarts"] != "").any()
     runs = plan["fewest_runs"].sel(algorithm=plan["runs"]).values
@@ -221,4 +224,23 @@ def own_plan_warnings(plan: xr.Dataset) -> Iterator[str]:
         yield (
             f"`race` cannot stop a run after so many {unit}. Plan from runs in seconds; if these "
             "are, say so with the table's `unit`."
+        )
+
+
+def wrong_answer_warnings(counted: xr.Dataset) -> Iterator[str]:
+    """Of each algorithm's `runs` and `failures`."""
+    wrong = counted["failures"].sel(failure=str(Failure.WRONG))
+    for name, count in zip(wrong["algorithm"].values, wrong.values, strict=True):
+        if count:
+            yield f"{name} gave {plural(count, 'wrong answer')}. Race it only with its `check`."
+
+
+def censoring_warnings(cells: xr.Dataset) -> Iterator[str]:
+    shares = cells["undecided"].max("cell")
+    if shares.max() > 0:
+        worst = shares.isel(algorithm=shares.values.argmax())
+        yield (
+            f"Up to {percent(worst.item())} of the runs of an algorithm "
+            f"({worst['algorithm'].item()}) were cut off. They count as costing more than "
+            "their cutoff, and nothing is known beyond it."
         )

@@ -56,6 +56,26 @@ def failure_table(counted: xr.Dataset) -> TextTable:
     return TextTable(["solver", "runs", *map(several, nouns)], cells, (0,))
 
 
+def instance_table(cells: xr.Dataset) -> TextTable:
+    """Each algorithm's median on each instance, and the one that is surely lowest."""
+    names = cells["algorithm"].values.tolist()
+    keys = ("instance_median", "instance_median_is_bound", "instance_solved")
+    table = []
+    for row in rows(cells, "instance", *keys):
+        medians, bounds, solved = (row[key] for key in keys)
+        lowest = sorted(zip(medians, bounds, names, strict=True))
+        (cost, is_bound, name), others = lowest[0], lowest[1:2]
+        is_tied = any(other[:2] == (cost, is_bound) for other in others)
+        best = "none" if is_bound or math.isinf(cost) else "a tie" if is_tied else name
+        table.append([row["instance"], *map(_median, medians, bounds, solved), best])
+    return TextTable(["instance", *names, "lowest"], table, (0,))
+
+
+def _median(cost: float, is_bound: bool, solved: float) -> str:
+    text = "fails" if math.isinf(cost) else "> " * is_bound + number(cost)
+    return f"{text} ({percent(solved)})" if 0 < solved < 1 else text
+
+
 def mix_table(mixes: xr.Dataset, shown: Sequence[int] | np.ndarray) -> TextTable:
     """The mixes at these positions among those on one number of processors."""
     deadline = [f"by {exact(mixes.attrs['deadline'])}"] if "by_deadline" in mixes else []

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
-from qgpipe.documents import Document
+from qgpipe.documents import Document, local_config
 from qgpipe.errors import InputError, unknown
 from qgpipe.files import StrPath
 from qgpipe.limits import MAX_LANES, MAX_SEED
@@ -167,9 +167,8 @@ def _unit_of_restarts(members: Sequence[Member], programs: Programs) -> str:
 
 def _configured(path: StrPath | None, is_needed: bool) -> list[Solver]:
     """The config is read only if a name needs it, so no fault in it stops our own strategies."""
-    if not is_needed or (path is None and not Path("config.yaml").exists()):
-        return []
-    return load_solvers("config.yaml" if path is None else path)
+    source = (path or local_config()) if is_needed else None
+    return load_solvers(source) if source else []
 
 
 def _programs(declared: Sequence[Solver]) -> Programs:

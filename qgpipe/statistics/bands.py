@@ -57,7 +57,16 @@ class Profile:
 
     def band(self, confidence: float) -> tuple[Array, Array]:
         """Pointwise limits of the CDF."""
-        return wilson(self.cdf, self.size, critical_value(1 - confidence, self.instances))
+        size = self.size if self.instances == 1 else self._steady_size()
+        return wilson(self.cdf, size, critical_value(1 - confidence, self.instances))
+
+    def _steady_size(self) -> Array:
+        """Near 0 and 1 the instances cannot show how they differ, so the whole curve speaks."""
+        spread, steps = self.cdf * (1 - self.cdf), np.diff(self.cdf, prepend=0)
+        if not spread.any():
+            return self.size
+        typical = np.sum(steps * spread) / np.sum(steps * spread / self.size)
+        return np.where(spread > 0, np.minimum(self.size, typical), typical)
 
     def median(self, cdf: Array) -> float:
         """The first cost at which `cdf`, this one or a limit of it, reaches a half; else inf."""

@@ -12,26 +12,15 @@ from pathlib import Path
 from qgpipe.errors import InputError
 from qgpipe.files import StrPath, check_writable, write_text
 from qgpipe.packaged import DEFAULT_CONFIG, PROFILES, SNAKEFILE, STATE
+from qgpipe.study.stages import STAGES
 
 _CHOOSE_CORES = ("-c", "--cores", "-j", "--jobs", "-e", "--executor", "--profile")
 _TAKE_RULES = ("-R", "--forcerun", "-O", "--omit-from", "-P", "--prioritize")
 _UNTIL = ("-U", "--until")
-STAGES = {
-    "instances": ["make_instances"],
-    "sample": ["try_solver", "sample_chunk", "gather_runs", "import_runs"],
-    "aggregate": ["aggregate_cells", "aggregate_instances"],
-    "portfolio": ["design_portfolios", "design_restarts", "design_plan", "run_trials", "race_plan"],
-    "figures": ["draw_figure"],
-    "claims": ["judge_claims"],
-    "report": ["write_report"],
-}
+_OWN_OUTPUT = "--snakemake-output"
 _OWN_SOLVERS = Path(__file__).with_name("own_solvers.yaml")
 _EXECUTORS = {"slurm": "slurm", "generic": "cluster_generic"}
-# `python -m snakemake`, less the second that it spends looking for garbage among its imports.
-_SNAKEMAKE = (
-    "import atexit, gc, runpy; gc.set_threshold(200_000); atexit.register(gc.freeze); "
-    "runpy.run_module('snakemake', run_name='__main__', alter_sys=True)"
-)
+_SNAKEMAKE = Path(__file__).with_name("console") / "starter.py"
 
 
 def init(folder: StrPath = ".", *, solvers: bool = False) -> Path:
@@ -92,12 +81,14 @@ def snakemake_command(
     """Snakemake on the packaged workflow: all cores by default, and our profiles by name."""
     if not any(word.startswith(("-d", "--directory")) for word in arguments):
         check_writable(folder / STATE / "any")
-    words = _with_rules_for_stages(arguments)
+    words = _with_rules_for_stages([word for word in arguments if word != _OWN_OUTPUT])
     for position in range(1, len(words)):
         if words[position - 1] == "--profile":
             words[position] = _profile(words[position], folder)
     has_cores = "SNAKEMAKE_PROFILE" in os.environ or any(w.startswith(_CHOOSE_CORES) for w in words)
     defaults = [] if has_cores else ["--cores", "all"]
+    if _OWN_OUTPUT not in arguments:
+        defaults += ["--logger", "qgpipe"]  # a later --logger takes its place
     if settings := [f"{key}={json.dumps(value)}" for key, value in (config or {}).items() if value]:
         # Snakemake heeds only the last --config.
         if given := [position for position, word in enumerate(words) if word in ("--config", "-C")]:
@@ -105,7 +96,7 @@ def snakemake_command(
         else:
             defaults += ["--config", *settings]
     # With -P, no file of the user's folder is taken for a library.
-    snakemake = [sys.executable, "-P", "-c", _SNAKEMAKE]
+    snakemake = [sys.executable, "-P", str(_SNAKEMAKE)]
     return [*snakemake, *defaults, "--snakefile", str(SNAKEFILE), *words]
 
 

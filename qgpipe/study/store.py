@@ -82,10 +82,12 @@ def frame(records: RunRecords) -> bytes:
     return len(packed).to_bytes(_LENGTH_BYTES, "little") + packed
 
 
-def read_chunk(path: Path) -> tuple[RunRecords, int]:
-    """The runs in the whole frames at the start of the file, and where those end."""
+def read_chunk(path: Path, offset: int = 0) -> tuple[RunRecords, int]:
+    """The runs in the whole frames from this offset in the file, and where those end."""
     try:
-        data = memoryview(path.read_bytes())
+        with path.open("rb") as file:
+            file.seek(offset)
+            data = memoryview(file.read())
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     frames, end = [], 0
@@ -95,7 +97,7 @@ def read_chunk(path: Path) -> tuple[RunRecords, int]:
         try:
             frames.append(zlib.decompress(data[start:stop]))
         except zlib.error:
-            return np.frombuffer(b"".join(frames), RECORD), end
+            return np.frombuffer(b"".join(frames), RECORD), offset + end
         end = stop
 
 

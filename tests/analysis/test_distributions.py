@@ -171,3 +171,21 @@ def test_a_lead_at_the_last_known_cost_counts(table):
 def test_the_tail_is_the_stated_share_of_the_runs(table, rng, runs, in_tail):
     share = distributions(table({"a": rng.pareto(1, runs)}))["tail_share"].item()
     assert share * runs == pytest.approx(in_tail, abs=1.01)
+
+
+@pytest.mark.parametrize("instance_deviation", [0, 1])
+def test_with_few_instances_the_band_holds_the_truth_and_makes_no_jump(
+    instance_deviation, table, rng
+):
+    levels, covered, jumps = np.array([0.02, 0.5, 0.98]), [], []
+    truth = np.exp(np.hypot(1, instance_deviation) * stats.norm.ppf(levels))
+    for _ in range(100):
+        logs = instance_deviation * rng.normal(size=(5, 1)) + rng.normal(size=(5, 20))
+        runs = table({"a": np.exp(logs)})
+        at = distributions(runs, costs=truth).sel(algorithm="a")
+        covered.append((at["cdf_low"].values <= levels) & (levels <= at["cdf_high"].values))
+        whole = distributions(runs).sel(algorithm="a")
+        heights = (whole["cdf_high"] - whole["cdf_low"]).values
+        jumps += [heights[0] - heights[1], heights[-1] - heights[-2]]
+    assert (np.mean(covered, axis=0) >= 0.9).all()
+    assert max(jumps) < 0.01

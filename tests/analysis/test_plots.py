@@ -8,6 +8,7 @@ from qgpipe.design.portfolios import portfolio
 from qgpipe.design.restarts import restarts
 from qgpipe.errors import InputError
 from qgpipe.present.as_text import portfolio_text, restarts_text
+from qgpipe.present.plots.cactus_plot import plot_cactus
 from qgpipe.present.plots.cores_plot import plot_cores
 from qgpipe.present.plots.frontier_plot import plot_frontier
 from qgpipe.present.plots.horizons_plot import plot_horizons
@@ -106,3 +107,18 @@ def test_a_public_plot_shows_in_a_notebook_and_names_a_wrong_dataset(table):
     assert len(plot_frontier(portfolio(runs, [1, 2])).subfigs) == 2
     with pytest.raises(InputError, match="expected a whole dataset of distributions, not runs"):
         plot_profile(runs)
+
+
+def test_the_cactus_plot_counts_the_instances_solved_within_each_cost(table):
+    runs = table({"a": [[4], [1], [99]], "b": [[2], [3], [5]]}, cutoff=10)
+    first, second = plot_cactus(distributions(runs)).axes[0].lines
+    assert first.get_xydata() == pytest.approx(np.array([[1, 2], [2, 3], [3, 5]]))
+    assert second.get_xydata() == pytest.approx(np.array([[1, 1], [2, 4]]))
+
+
+def test_a_long_title_keeps_to_one_line_inside_its_figure():
+    figure = new_figure(7, 4, "Efficient sets by horizon for 20 processors: " + "a long name " * 4)
+    figure.draw_without_rendering()
+    box = figure.texts[0].get_window_extent()
+    assert 0 <= box.x0 < box.x1 <= figure.bbox.width
+    assert box.height < 12 / 72 * figure.dpi * 1.3

@@ -36,6 +36,7 @@ def load(tmp_path):
     ("old", "new", "message"),
     [
         ("seed", "sede", r"line 1: sede: unknown key 'sede'; did you mean 'seed'"),
+        ("1000000", "*.cnf", "put text that starts with"),
         ("cutoff", "cutof", r"line 9: experiments\[0\].cutof: .* did you mean 'cutoff'"),
         ("brelaz-s", "berlaz-s", r"line 7: .*strategies\[0\]: .* did you mean 'brelaz-s'"),
         ("brelaz-s", "brelaz-s, Brelaz_S", r"line 7: .*listed twice"),

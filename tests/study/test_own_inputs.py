@@ -1,5 +1,6 @@
 """The workflow on a user's own table, squares and solvers."""
 
+import shlex
 import shutil
 from pathlib import Path
 
@@ -41,9 +42,9 @@ def test_a_table_goes_from_runs_to_report_and_its_names_stay_text(snakemake, tmp
     best = f"1 × {HOSTILE} + 1 × _steady"
     assert f"On 2 processors run {best}" in page.inner_text("#findings")
     assert page.inner_text("#readout").startswith(f"{best}: mean 3.25")
-    assert "The plan for 2 processors: " in page.inner_text("#findings")
+    assert "The plan for 2 processors: " in page.inner_text("#decision")
     assert HOSTILE in read_plan(tmp_path / "results/plans/mine/all_2.yaml").algorithms
-    assert "too few runs" in page.inner_text("#warnings")
+    assert "too few runs" in page.inner_text("#decision .warning")
     assert page.locator("#claims, img[src=x]").count() == 0
 
 
@@ -67,7 +68,62 @@ def test_the_report_counts_failures_apart_and_sets_a_conflict_beside_the_advice(
     ]
     advice = page.locator("#findings li").first.inner_text()
     assert "On 3 processors run 1 × moody + 1 × wide" in advice
-    assert "the answer on 'x' is sat for wide but unsat for moody" in advice
+    for text in (advice, page.inner_text("#decision")):
+        assert "the answer on 'x' is sat for wide but unsat for moody" in text
+    assert "moody gave 4 wrong answers" in page.inner_text("#decision .warning")
+
+
+def test_the_papers_advice_is_given_with_the_measured_start_too(snakemake, tmp_path, open_page):
+    grid = {"orders": 20, "fills": 0, "strategies": ["brelaz-s", "r-brelaz-r"], "runs": 2000}
+    write_config(
+        tmp_path, {"name": "p", **grid, "cutoff": 10_000, "processors": 2, "paper_figures": 8}
+    )
+    snakemake(tmp_path)
+
+    def stored(name):
+        return xr.load_dataset(tmp_path / "results" / f"{name}.nc")
+
+    timing, restarts = stored("timing/p"), stored("charged/p/order20-fill0_restarts")
+    start = restarts.attrs["overhead"]
+    measured = (timing["start_seconds"] / timing["backtrack_seconds"]).mean().item()
+    assert start == pytest.approx(measured, rel=0.05)
+    assert stored("plans/p/order20-fill0_2").attrs["overhead"] == start
+    cost = stored("runs/p")["cost"].sel(algorithm="brelaz-s").values
+    at_zero = restarts["expected"].sel(algorithm="brelaz-s", cutoff=0).item()
+    assert at_zero == pytest.approx((start + np.mean(cost > 0)) / np.mean(cost == 0))
+    headings = open_page(tmp_path / "results/report.html").locator("#findings h4").all_inner_texts()
+    for topic in ("Mixes", "Restarts"):
+        charged = headings.index(f"{topic}, with the measured start of {start:,g} backtracks")
+        assert headings[charged - 1] == f"{topic}, if starts are free"
+
+
+@pytest.mark.parametrize("command", ["portfolio", "plan"])
+def test_a_command_writes_the_page_from_a_table(command, qgpipe, tmp_path, open_page):
+    costs = {"x": ([1, 2, 9], [5, 5, 5]), "y": (["TIMEOUT", 7, "TIMEOUT"], [8, 9, "TIMEOUT"])}
+    rows = [
+        f"{instance},{name},{seed},{cost}"
+        for instance, both in costs.items()
+        for name, runs in zip([HOSTILE, "b"], both, strict=True)
+        for seed, cost in enumerate(runs)
+    ]
+    (tmp_path / "t.csv").write_text("\n".join(["instance,solver,seed,time", *rows]))
+    options = ("--cutoff", 10, "--processors", 2, "--report")
+    assert qgpipe(command, "t.csv", *options, "t.csv", cwd=tmp_path).returncode == 2
+    done = qgpipe(command, "t.csv", *options, "my page.html", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+
+    page = open_page(tmp_path / "my page.html", width=360)
+    words = shlex.split(page.inner_text("#decision pre"))
+    assert words[:3] == ["qgpipe", "race", "INSTANCE"]
+    assert words[4] in done.stdout if command == "portfolio" else (tmp_path / words[4]).exists()
+    assert "With only 2 instances" in page.inner_text("#decision")
+    assert page.locator("#instances td").all_text_contents() == [
+        *("2", "5", HOSTILE),
+        *("> 10 (33.3%)", "9 (66.7%)", "b"),
+    ]
+    assert page.locator("img[alt='Instances solved']").count() == 1
+    assert page.locator("img[src=x]").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
 def test_files_of_any_order_are_sampled_as_the_library_does(snakemake, tmp_path):

@@ -110,9 +110,14 @@ def test_snakemakes_own_report_has_captions_and_categories(snakemake, small_stud
     assert "Higher is better" in page
 
 
-def test_the_report_opens_with_the_findings(small_study, open_page):
+def test_the_report_opens_with_the_decision_and_then_the_findings(small_study, open_page):
     page = open_page(small_study / "report.html")
-    first = page.locator("main section").first.inner_text()
+    command = page.locator("main section").first.locator("pre").inner_text()
+    assert command == "qgpipe race INSTANCE --plan results/plans/portfolios/order20-fill0_2.yaml"
+    assert (small_study.parent / command.split()[-1]).exists()
+    first = page.inner_text("#findings")
+    beside = page.locator("#findings h4:text('Restarts') + ul + .warning").first.inner_text()
+    assert "takes that to be free" in beside
     assert "On 2 processors run 2 × r-brelaz-r" in first
     assert "The speed-up of 2 processors over one is" in first
     assert (small_study / "figures/portfolios/order20-fill0_cores.png").exists()
@@ -124,6 +129,15 @@ def test_the_report_opens_with_the_findings(small_study, open_page):
     assert min(widths) > 500
     assert "were cut off" in page.locator("#warnings").inner_text()
     assert "Seed 1." in page.locator("#provenance").inner_text()
+
+
+def test_a_run_with_nothing_to_do_still_gives_the_findings_and_the_report(snakemake, small_study):
+    lines = snakemake(small_study.parent).stdout.strip().splitlines()
+    assert lines[0].startswith("Of the paper's 8 testable claims")
+    assert lines[2].startswith("The plan for 2 processors")
+    assert lines[-3].startswith("Warning: ")
+    assert lines[-1] == f"The report: {small_study / 'report.html'}"
+    assert "report.html." in snakemake(small_study.parent, "sample").stdout
 
 
 def test_the_frontier_follows_the_horizon_and_names_a_mix_on_hover(small_study, open_page):

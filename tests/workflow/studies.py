@@ -116,7 +116,7 @@ class Study:
         return Study(folder, self.sources)
 
     @contextmanager
-    def started(self, *arguments, module=("qgpipe", "run")):
+    def started(self, *arguments, module=("qgpipe", "run", "--snakemake-output")):
         """The command as a terminal would start it, in a process group of its own."""
         # A Snakemake that gets killed leaves its scratch folder behind.
         places = {"PYTHONPATH": str(self.sources), "TMPDIR": str(self.folder.parent)}

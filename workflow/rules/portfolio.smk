@@ -38,10 +38,55 @@ rule design_restarts:
         "{params.command} {log:q}"
 
 
+rule time_runs:
+    """Measure how well backtracks predict seconds."""
+    input:
+        instances=lambda w: instances_of_cell(
+            w.experiment, first_cell(study.experiments[w.experiment])
+        ),
+        records=RECORDS,
+    output:
+        timing=f"{RESULTS}/timing/{{experiment}}.nc",
+    log:
+        f"{RESULTS}/logs/timing/{{experiment}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/timing/{{experiment}}.tsv"
+    resources:
+        mem_mb=memory(),
+        runtime=runtime(),
+    params:
+        **job(study.timing),
+    shell:
+        "{params.command} {log:q}"
+
+
+rule charge_starts:
+    """The portfolios and restarts again, with each start costing what it was measured to."""
+    input:
+        runs=RUNS,
+        timing=rules.time_runs.output.timing,
+        records=RECORDS,
+    output:
+        portfolios=f"{RESULTS}/charged/{{experiment}}/{{cell}}_portfolios.nc",
+        restarts=f"{RESULTS}/charged/{{experiment}}/{{cell}}_restarts.nc",
+    log:
+        f"{RESULTS}/logs/charged/{{experiment}}/{{cell}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/charged/{{experiment}}/{{cell}}.tsv"
+    resources:
+        mem_mb=memory(lambda w: 500 + study.memory_mb(w.experiment, bytes_per_run=80)),
+        runtime=runtime(lambda w: study.analysis_seconds(w.experiment)),
+    params:
+        **job(study.charged),
+    shell:
+        "{params.command} {log:q}"
+
+
 rule design_plan:
     """The one best thing to do with so many processors, also as a file for `qgpipe race`."""
     input:
         runs=RUNS,
+        timing=lambda w: [rules.time_runs.output.timing] * study.is_charged(w.experiment, w.cell),
         records=RECORDS,
     output:
         plan=f"{RESULTS}/plans/{{experiment}}/{{cell}}_{{processors}}.nc",
@@ -106,30 +151,9 @@ rule run_trials:
         "{params.command} {log:q}"
 
 
-rule time_runs:
-    """Measure how well backtracks predict seconds."""
-    input:
-        instances=lambda w: instances_of_cell(
-            w.experiment, first_cell(study.experiments[w.experiment])
-        ),
-        records=RECORDS,
-    output:
-        timing=f"{RESULTS}/timing/{{experiment}}.nc",
-    log:
-        f"{RESULTS}/logs/timing/{{experiment}}.log",
-    benchmark:
-        f"{RESULTS}/benchmarks/timing/{{experiment}}.tsv"
-    resources:
-        mem_mb=memory(),
-        runtime=runtime(),
-    params:
-        **job(study.timing),
-    shell:
-        "{params.command} {log:q}"
-
-
 PORTFOLIOS = expand(rules.design_portfolios.output.portfolios, zip, **study.cells(portfolio_cells))
 RESTARTS = expand(rules.design_restarts.output.restarts, zip, **study.cells(restart_cells))
+CHARGED = expand(rules.charge_starts.output, zip, **study.cells(charged_cells))
 PLANS = expand(rules.design_plan.output.plan, zip, **study.plans(portfolio_cells))
 PLAN_FILES = expand(rules.design_plan.output.file, zip, **study.plans(portfolio_cells))
 RACES = expand(rules.race_plan.output.races, zip, **study.plans(race_cells))
@@ -141,6 +165,7 @@ rule portfolio:
     input:
         PORTFOLIOS,
         RESTARTS,
+        CHARGED,
         PLANS,
         PLAN_FILES,
         PRACTICE,

@@ -28,6 +28,7 @@ rule write_report:
         distributions=expand(SOURCES["distributions"], experiment=list(study.experiments)),
         portfolios=PORTFOLIOS,
         restarts=RESTARTS,
+        charged=CHARGED,
         practice=PRACTICE,
         plans=PLANS,
         races=RACES,
@@ -36,6 +37,7 @@ rule write_report:
         records=RECORDS,
     output:
         page=f"{RESULTS}/report.html",
+        summary=f"{RESULTS}/summary.txt",
     log:
         f"{RESULTS}/logs/report.log",
     benchmark:

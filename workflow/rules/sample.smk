@@ -12,7 +12,7 @@ rule try_solver:
         f"{RESULTS}/logs/samples/{{chunk}}.log",
     wildcard_constraints:
         chunk=any_of(study.trials),
-    priority: 1
+    priority: 2
     threads: lambda w: study.trials[w.chunk].threads
     resources:
         mem_mb=memory(lambda w: study.trials[w.chunk].runner.megabytes),
@@ -39,6 +39,7 @@ rule sample_chunk:
         f"{RESULTS}/benchmarks/samples/{{chunk}}.tsv"
     wildcard_constraints:
         chunk=any_of(study.chunks),
+    priority: 1  # the longest jobs first, so that short ones fill the gaps at the end
     threads: lambda w: math.ceil(study.chunks[w.chunk].threads * crowding(w))
     resources:
         mem_mb=memory(

@@ -4,4 +4,5 @@ from qgpipe.study.jobs.aggregating import aggregate_cells
 from qgpipe.study.jobs.job import current_job
 
 with current_job() as job:
-    save(aggregate_cells(load(job.input["runs"], RUNS)), job.output["distributions"])
+    cells = aggregate_cells(load(job.input["runs"], RUNS), job.settings["by_instance"])
+    save(cells, job.output["distributions"])

@@ -3,4 +3,6 @@ from qgpipe.study.jobs.job import current_job
 from qgpipe.study.jobs.reporting import report
 
 with current_job() as job:
-    write_text(job.output["page"], report(job.input, job.settings | job.details))
+    page, summary = report(job.input, job.settings | job.details)
+    write_text(job.output["page"], page)
+    write_text(job.output["summary"], summary)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import astuple, fields
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 import xarray as xr
 
 from qgpipe.paper.claims import cost_profiles, efficient_sets, phase_transition
-from qgpipe.paper.claims.verdicts import Claim
+from qgpipe.paper.claims.verdicts import NOT_REPRODUCED, PARTLY, REPRODUCED, Claim
 
 
 def judge(evidence: Mapping[str, xr.Dataset], cells: Mapping[str, str]) -> list[Claim]:
@@ -82,4 +83,13 @@ def report_parts(tables: Iterable[str]) -> dict[str, Any]:
     """The template and the values that add the claims of these CSV files to the report."""
     texts = (Path(path).read_text(encoding="utf-8") for path in tables)
     claims = [row for text in texts for row in csv.DictReader(io.StringIO(text))]
-    return {"template": Path(__file__).with_name("claims.html"), "claims": claims} if claims else {}
+    if not claims:
+        return {"opening": []}
+    verdicts = Counter(claim["verdict"] for claim in claims)
+    tally = (
+        f"Of the paper's {len(claims)} testable claims, this study reproduces "
+        f"{verdicts[REPRODUCED]} in full, {verdicts[PARTLY]} in part and "
+        f"{verdicts[NOT_REPRODUCED]} not at all."
+    )
+    template = Path(__file__).with_name("claims.html")
+    return {"template": template, "claims": claims, "opening": [tally]}

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 from matplotlib.figure import Figure
 
+from qgpipe.present.plots.cactus_plot import plot_cactus
 from qgpipe.present.plots.cores_plot import plot_cores
 from qgpipe.present.plots.frontier_plot import plot_frontier
 from qgpipe.present.plots.grid_plots import plot_median_cost, plot_phase_transition
@@ -17,6 +18,7 @@ PLOTS: Mapping[str, Callable[..., Figure]] = {
     "cost": plot_median_cost,
     "phase": plot_phase_transition,
     "profile": plot_profile,
+    "cactus": plot_cactus,
     "tails": plot_tails,
     "frontier": plot_frontier,
     "horizons": plot_horizons,

@@ -136,7 +136,11 @@ def _band_and_line(
     axes: Axes, costs: Array, line: Array, low: Array, high: Array, style: dict, band: bool
 ) -> None:
     if band:
-        axes.fill_between(costs, low, high, step="post", color=style["color"], alpha=0.2, lw=0)
+        # From the first finish to the last: beyond them a band would be a block of no meaning.
+        is_between = (line > 0) & (line < 1)
+        is_between |= np.append(False, is_between[:-1])
+        shade = {"step": "post", "color": style["color"], "alpha": 0.2, "lw": 0}
+        axes.fill_between(costs, low, high, where=is_between.tolist(), **shade)
     axes.step(costs, line, where="post", linewidth=1.6 if band else 1.0, **style)
 
 

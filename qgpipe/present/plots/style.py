@@ -80,7 +80,9 @@ def new_figure(width: float = 7.0, height: float = 4.6, title: str = "") -> Figu
     """An empty figure of this size in inches, which needs no pyplot and no display."""
     figure = _NotebookFigure(figsize=(width, height), dpi=150, layout="constrained")
     if title:
-        figure.suptitle(plain(title), fontsize=12, color=INK, wrap=True)
+        text = figure.suptitle(plain(title), fontsize=12, color=INK)
+        room = 0.97 * figure.bbox.width / text.get_window_extent().width
+        text.set_fontsize(12 * min(room, 1))  # smaller rather than on two lines
     return figure
 
 

@@ -25,8 +25,8 @@ def render(topics: Sequence[Topic], template: Path = PAGE, **values: Any) -> str
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters["base64"] = lambda path: base64.b64encode(Path(path).read_bytes()).decode()
-    topics = sorted(topics, key=lambda topic: not topic.tables)
+    templates.filters["base64"] = lambda png: base64.b64encode(png).decode()
+    topics = sorted(topics, key=lambda topic: not topic.decisions)
     return templates.get_template(template.name).render(
         topics=topics,
         frontiers=[topic.frontiers for topic in topics if topic.frontiers],

@@ -1,6 +1,7 @@
 """`python -m qgpipe.study.jobs SCRIPT LOG`: start a rule's script quickly, and ready to stop."""
 
 import gc
+import os
 import runpy
 import signal
 import sys
@@ -10,7 +11,9 @@ import sys
 if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 
-# Looking for garbage among the imports, and again at exit, takes half of a short job's time.
+# Looking for garbage among the imports takes a third of a short job's time.
 gc.set_threshold(200_000)
 runpy.run_path(sys.argv.pop(1), run_name="__main__")
-gc.freeze()
+# Its files are closed, and taking the interpreter down in order would only take time.
+sys.stdout.flush()
+os._exit(0)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from qgpipe.datasets.cell_names import WHOLE
 from qgpipe.datasets.experiments import CELLS
 from qgpipe.datasets.runs import proofs
+from qgpipe.statistics.by_instance import by_instance
 from qgpipe.statistics.distributions import cost_grid, distributions
 from qgpipe.status import FAILURE_NOUNS
 from qgpipe.study.jobs.gathering import solver_warnings
@@ -31,19 +32,26 @@ def runs_of_cell(runs: xr.Dataset, cell: str) -> xr.Dataset:
     return runs.isel(instance=runs["cell"].values == cell)
 
 
-def aggregate_cells(runs: xr.Dataset) -> xr.Dataset:
-    return _aggregate(runs, _cells(runs))
+def aggregate_cells(
+    runs: xr.Dataset, each_instance: bool = False, pairs: bool = True
+) -> xr.Dataset:
+    return _aggregate(runs, _cells(runs), by_instance(runs) if each_instance else {}, pairs)
 
 
 def aggregate_instances(runs: xr.Dataset) -> xr.Dataset:
     names = runs["instance"].values.tolist()
-    return _aggregate(runs, {name: np.array([index]) for index, name in enumerate(names)})
+    return _aggregate(runs, {name: np.array([index]) for index, name in enumerate(names)}, {})
 
 
-def _aggregate(runs: xr.Dataset, members: Members) -> xr.Dataset:
+def _aggregate(
+    runs: xr.Dataset, members: Members, further: dict[str, Any], pairs: bool = True
+) -> xr.Dataset:
     points = np.clip(_POINTS_OF_ALL_CELLS // len(members), _FEWEST_POINTS, _MOST_POINTS)
     grid = cost_grid(runs, int(points))
-    parts = [distributions(runs.isel(instance=group), costs=grid) for group in members.values()]
+    parts = [
+        distributions(runs.isel(instance=group), costs=grid, pairs=pairs)
+        for group in members.values()
+    ]
     sat, unsat = (proven.values for proven in proofs(runs))
     answers = {"proven_sat": sat, "proven_unsat": unsat, "open": ~(sat | unsat)}
     is_grid = WHOLE not in runs["cell"].values
@@ -59,6 +67,7 @@ def _aggregate(runs: xr.Dataset, members: Members) -> xr.Dataset:
                 for name, each in answers.items()
             },
             **_failures(runs, members),
+            **further,
         },
         unit=runs["cost"].attrs["units"],
         parameters=json.loads(runs.attrs["parameters"]),

@@ -15,7 +15,7 @@ def draw(dataset: xr.Dataset, figure: dict[str, Any]) -> Figure:
         options["processors"] = figure["processors"]
     if figure["source"] == "per_instance":
         dataset = dataset.isel(cell=0)
-    elif figure["kind"] in ("profile", "tails"):
+    elif figure["kind"] in ("profile", "cactus", "tails"):
         dataset = dataset.sel(cell=figure["cell"])
     if (paper := PAPER_FIGURES.get(figure["number"])) and paper.published:
         options["published"] = paper.published

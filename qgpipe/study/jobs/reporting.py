@@ -10,23 +10,23 @@ import yaml
 from qgpipe.config.experiment import Experiment
 from qgpipe.config.model import Config
 from qgpipe.datasets.analyses import PORTFOLIOS, RESTARTS
+from qgpipe.datasets.cell_names import WHOLE
 from qgpipe.datasets.experiments import CELLS, PRACTICE
 from qgpipe.datasets.storage import load
 from qgpipe.datasets.stored_plans import PLAN, RACES
 from qgpipe.paper.claims.judging import report_parts
 from qgpipe.present.report.findings import Topic
 from qgpipe.present.report.page import render
+from qgpipe.present.report.summary import summary_text
 from qgpipe.study.planning.cells import cells, is_sweep
 
-_PER_CELL = (
-    ("portfolios", PORTFOLIOS, Topic.add_portfolios),
-    ("restarts", RESTARTS, Topic.add_restarts),
-    ("practice", PRACTICE, Topic.add_practice),
-)
+_PER_CELL = ("plans", "portfolios", "restarts", "charged", "practice", "races")
+
+Files = Mapping[str, list[str]]  # the study's outputs by kind
 
 
-def report(files: Mapping[str, list[str]], settings: Mapping[str, Any]) -> str:
-    """`files` are the study's outputs by kind."""
+def report(files: Files, settings: Mapping[str, Any]) -> tuple[str, str]:
+    """The page, and its summary."""
     config = Config.model_validate(settings["config"] | {"only": settings["only"]})
     topics: list[Topic] = []
     described = {}
@@ -35,45 +35,53 @@ def report(files: Mapping[str, list[str]], settings: Mapping[str, Any]) -> str:
         described[experiment.name] = distributions.attrs["description"]
         topics += _topics(experiment, distributions, files)
     drawn = zip(settings["figures"], files["figures"], strict=True)
-    return render(
+    paper = report_parts(files["claims"])
+    page = render(
         topics,
-        figures=[figure | {"png": path} for figure, path in drawn],
+        figures=[figure | {"png": Path(path).read_bytes()} for figure, path in drawn],
         described=described,
         seed=settings["seed"],
         config=yaml.safe_dump(
             settings["config"], sort_keys=False, default_flow_style=None, allow_unicode=True
         ),
-        **report_parts(files["claims"]),
+        **paper,
     )
+    return page, summary_text(topics, paper["opening"])
 
 
-def _topics(
-    experiment: Experiment, distributions: xr.Dataset, files: Mapping[str, list[str]]
-) -> Iterator[Topic]:
+def _topics(experiment: Experiment, distributions: xr.Dataset, files: Files) -> Iterator[Topic]:
     whole = Topic(experiment.name)
-    whole.add_censoring(distributions)
-    whole.add_failures(distributions)
+    whole.add_runs(distributions)
     # The claims table speaks for an experiment that stands for the paper.
     is_own = not experiment.paper_figures
     if is_own and len(cells(experiment)) > 1:
         whole.add_grid(distributions)
     yield whole
     for cell, words in cells(experiment).items():
-        topic = Topic(f"{experiment.name}: {words}")
-        for kind, schema, add in _PER_CELL:
-            for path in map(Path, files[kind]):
-                if (path.parent.name, path.stem) == (experiment.name, cell):
-                    add(topic, load(path, schema))
-        for path in _by_processors(files["plans"], experiment, cell):
-            topic.add_plan(load(path, PLAN), "/".join(path.with_suffix(".yaml").parts[-3:]))
-        for path in _by_processors(files["races"], experiment, cell):
-            topic.add_races(load(path, RACES))
+        title = experiment.name if cell == WHOLE else f"{experiment.name}: {words}"
+        topic = Topic(title, whole.doubts)
+        _add_advice(topic, {kind: _of_cell(files[kind], experiment, cell) for kind in _PER_CELL})
         if is_own and not is_sweep(experiment):
             topic.add_profiles(distributions.sel(cell=cell))
         yield topic
 
 
-def _by_processors(files: list[str], experiment: Experiment, cell: str) -> list[Path]:
-    """The files of one cell, of those that are named CELL_PROCESSORS."""
+def _add_advice(topic: Topic, paths: Mapping[str, list[Path]]) -> None:
+    for path in paths["plans"]:
+        topic.add_plan(load(path, PLAN), str(path.with_suffix(".yaml")))
+    for path in paths["portfolios"]:
+        topic.add_portfolios(load(path, PORTFOLIOS))
+    for path in paths["restarts"]:
+        topic.add_restarts(load(path, RESTARTS))
+    if paths["charged"]:
+        portfolios, restarts = sorted(paths["charged"])
+        topic.add_charged(load(portfolios, PORTFOLIOS), load(restarts, RESTARTS))
+    for path in paths["practice"]:
+        topic.add_practice(load(path, PRACTICE))
+    topic.add_races([load(path, RACES) for path in paths["races"]])
+
+
+def _of_cell(files: list[str], experiment: Experiment, cell: str) -> list[Path]:
+    """Those of EXPERIMENT/CELL and EXPERIMENT/CELL_MORE."""
     paths = (path for path in map(Path, files) if path.parent.name == experiment.name)
-    return [path for path in paths if path.stem.rpartition("_")[0] == cell]
+    return [path for path in paths if path.stem.partition("_")[0] == cell]

@@ -6,29 +6,23 @@ from dataclasses import dataclass
 from qgpipe.config.experiment import Experiment
 from qgpipe.datasets.cell_names import WHOLE
 from qgpipe.paper.paper_figures import PAPER_FIGURES, PaperFigure
-from qgpipe.present.captions import CAPTIONS
+from qgpipe.present.captions import CAPTIONS, figure_title
 from qgpipe.study.planning.cells import (
     cells,
+    compares_instances,
+    counts_backtracks,
     first_cell,
     is_sweep,
     portfolio_cells,
     practice_cells,
     restart_cells,
 )
-from qgpipe.wording import plural
 
-# kind: (the dataset that it shows, its title)
-_KINDS = {
-    "cost": ("distributions", "Median cost"),
-    "phase": ("distributions", "Unsatisfiable share"),
-    "profile": ("distributions", "Cost profiles"),
-    "tails": ("distributions", "Tails"),
-    "frontier": ("portfolios", "Portfolios"),
-    "horizons": ("portfolios", "Efficient set against the horizon"),
-    "cores": ("portfolios", "Speed-up by processors"),
-    "restarts": ("restarts", "Restarts"),
-    "practice": ("practice", "Theory against practice"),
-    "timing": ("timing", "Backtracks against seconds"),
+# The dataset that each kind of figure shows.
+_SOURCES = {
+    **dict.fromkeys(("cost", "phase", "profile", "cactus", "tails"), "distributions"),
+    **dict.fromkeys(("frontier", "horizons", "cores"), "portfolios"),
+    **{kind: kind for kind in ("restarts", "practice", "timing")},
 }
 
 
@@ -52,7 +46,7 @@ class Figure:
 
     @property
     def source(self) -> str:
-        return "per_instance" if self.paper and self.paper.per_instance else _KINDS[self.kind][0]
+        return "per_instance" if self.paper and self.paper.per_instance else _SOURCES[self.kind]
 
     @property
     def caption(self) -> str:
@@ -86,6 +80,8 @@ def _views(experiment: Experiment) -> Iterator[tuple[str, str, int | None]]:
         yield from (("cost", WHOLE, None), ("phase", WHOLE, None))
     if not is_sweep(experiment):
         yield from (("profile", cell, None) for cell in cells(experiment))
+    if compares_instances(experiment):
+        yield from (("cactus", cell, None) for cell in cells(experiment))
     for cell in portfolio_cells(experiment):
         for kind in ("frontier", "horizons"):
             yield from ((kind, cell, count) for count in experiment.processors)
@@ -99,17 +95,15 @@ def _views(experiment: Experiment) -> Iterator[tuple[str, str, int | None]]:
 
 
 def is_timed(experiment: Experiment) -> bool:
-    in_backtracks = experiment.cutoff is not None and experiment.unit == "backtracks"
-    return in_backtracks and any(PAPER_FIGURES[n].timed for n in experiment.paper_figures)
+    has_claim = any(PAPER_FIGURES[number].timed for number in experiment.paper_figures)
+    return has_claim and counts_backtracks(experiment)
 
 
 def _figure(experiment: Experiment, kind: str, cell: str, processors: int | None) -> Figure:
-    name, title, setting = kind, _KINDS[kind][1], experiment.name
+    name, title = kind, figure_title(kind, processors)
     if processors is not None:
         name += f"_{processors}"
-        title += f" for {plural(processors, 'processor')}"
     if cell != WHOLE:
         name = f"{cell}_{name}"
-        setting += f", {cells(experiment)[cell]}"
-    name, title = f"{experiment.name}/{name}", f"{title}: {setting}"
-    return Figure(name, title, kind, experiment.name, cell, processors)
+        title += f": {cells(experiment)[cell]}"
+    return Figure(f"{experiment.name}/{name}", title, kind, experiment.name, cell, processors)

@@ -41,8 +41,9 @@ class Request:
 
     @property
     def kind(self) -> tuple[float, int, int | None]:
-        """Requests of one kind share jobs. Squares from files do so whatever their order."""
-        return self.runner.limit, self.source.order * bool(self.source.stored_set), self.chunk_size
+        """Requests of one kind share jobs: files, and squares of about the same order."""
+        size = self.source.order.bit_length() if self.source.stored_set else 0
+        return self.runner.limit, size, self.chunk_size
 
 
 class SamplePlan:

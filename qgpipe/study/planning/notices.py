@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from qgpipe.documents import LOCAL_CONFIG, misnamed_configs
 from qgpipe.study.cleaning import abandoned_figures
 from qgpipe.study.planning.missing_runs import SamplePlan
 from qgpipe.study.planning.study import Study
@@ -15,6 +16,8 @@ def notices(study: Study) -> Iterator[str]:
     folders = (study.output / "samples").glob("*")
     stored = {folder.name: stored_identity(folder) for folder in folders}
     unused = {name: each for name, each in stored.items() if each and name not in study.samples}
+    for path in misnamed_configs() if LOCAL_CONFIG.exists() else ():
+        yield f"warning: {LOCAL_CONFIG} is read, and {path} only if given with --configfile"
     yield from map(printable, _about_solvers(study))
     for plan in study.samples.values():
         if missing := sum(chunk.runs for chunk in plan.chunks):

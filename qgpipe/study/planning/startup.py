@@ -10,15 +10,19 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from snakemake.settings.enums import Quietness
+
 from qgpipe.config.loading import config_files, load_config
 from qgpipe.config.model import Config
 from qgpipe.errors import InputError
 from qgpipe.files import replacing
 from qgpipe.hashes import digest
 from qgpipe.packaged import DEFAULT_CONFIG, SNAKEFILE, STATE
+from qgpipe.study.console import progress
+from qgpipe.study.console.closing import close_with_findings
+from qgpipe.study.console.failures import report_failures_briefly
 from qgpipe.study.planning import preflight
 from qgpipe.study.planning.executors import mend_executors
-from qgpipe.study.planning.failures import report_failures_briefly
 from qgpipe.study.planning.notices import notices
 from qgpipe.study.planning.provenance import check_records
 from qgpipe.study.planning.study import Study
@@ -45,7 +49,17 @@ def load_study(workflow: Any, config: Mapping[str, Any]) -> Study:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
+    if _is_alone(workflow) and workflow.is_main_process and not workflow.output_settings.dryrun:
+        _show(workflow, study)
     return study
+
+
+def _show(workflow: Any, study: Study) -> None:
+    for handler in workflow.logger_manager.get_log_handlers():
+        if isinstance(handler, progress.LogHandler):
+            handler.chunks = study.chunks
+    if Quietness.ALL not in (workflow.output_settings.quiet or ()):
+        close_with_findings(workflow, study.output)
 
 
 def plan_variable(workflow: Any) -> str:

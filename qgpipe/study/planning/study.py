@@ -16,6 +16,8 @@ from qgpipe.plans.plan_solvers import declaring
 from qgpipe.study.chunks import Chunk
 from qgpipe.study.planning import fingerprints
 from qgpipe.study.planning.cells import (
+    charged_cells,
+    compares_instances,
     first_cell,
     portfolio_cells,
     practice_cells,
@@ -165,7 +167,8 @@ class Study:
         return self._task(script, settings, {"runs": self.runs(experiment).digest})
 
     def distributions(self, experiment: str) -> Task:
-        return self._analysis("aggregate", experiment)
+        by_instance = compares_instances(self.experiments[experiment])
+        return self._analysis("aggregate", experiment, by_instance=by_instance)
 
     def per_instance(self, experiment: str) -> Task:
         cell = first_cell(self.experiments[experiment])
@@ -178,6 +181,22 @@ class Study:
     def restarts(self, experiment: str, cell: str) -> Task:
         return self._analysis("restarts", experiment, cell=cell, options=self._options(experiment))
 
+    def charged(self, experiment: str, cell: str) -> Task:
+        options = {
+            "portfolios": self.portfolios(experiment, cell).settings["options"],
+            "restarts": self._options(experiment),
+        }
+        return self._with_start("charged", experiment, cell=cell, **options)
+
+    def is_charged(self, experiment: str, cell: str) -> bool:
+        return cell in charged_cells(self.experiments[experiment])
+
+    def _with_start(self, script: str, experiment: str, **settings: Any) -> Task:
+        inputs = {"runs": self.runs(experiment).digest}
+        if self.is_charged(experiment, settings["cell"]):
+            inputs["timing"] = self.timing(experiment).digest
+        return self._task(script, settings, inputs)
+
     def plan(self, experiment: str, cell: str, processors: str) -> Task:
         options = self._options(experiment, "objective", "penalty", "deadline")
         entries = [solver.entry for solver in self.config.solvers]
@@ -185,7 +204,7 @@ class Study:
         sampled = self.sampled.get(experiment)
         solvers = declaring(entries, sampled.runners) if sampled else entries
         options["processors"] = int(processors)
-        return self._analysis("plan", experiment, cell=cell, options=options, solvers=[*solvers])
+        return self._with_start("plan", experiment, cell=cell, options=options, solvers=[*solvers])
 
     def races(self, experiment: str, cell: str, processors: str) -> Task:
         plan, sampled = self.plan(experiment, cell, processors), self.sampled[experiment]
@@ -247,6 +266,7 @@ class Study:
             (self.portfolios, portfolio_cells),
             (self.restarts, restart_cells),
             (self.practice, practice_cells),
+            (self.charged, charged_cells),
         ):
             shown += map(task, *self.cells(of).values())
         for per_count, of in ((self.plan, portfolio_cells), (self.races, race_cells)):
@@ -254,7 +274,10 @@ class Study:
         config = self.config.model_dump(
             mode="json", exclude_unset=True, exclude={"only", "redo_crashed"}
         )
-        captions = [{"title": f.title, "caption": f.caption} for f in self.figures.values()]
+        captions = [
+            {"title": each.title, "caption": each.caption, "group": each.category}
+            for each in self.figures.values()
+        ]
         inputs = {"results": digests([*shown, self.claims()]), "captions": digest(captions)}
         settings = {"config": config, "seed": self.config.seed, "only": list(self.experiments)}
         return self._task("report", settings, inputs, figures=captions)

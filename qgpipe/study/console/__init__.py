@@ -1,0 +1,1 @@
+"""What a running study shows: its progress, its failures and, at the end, its findings."""
