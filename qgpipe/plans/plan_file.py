@@ -29,7 +29,8 @@ _LEGEND = (
 def write_plan(plan: Plan, path: StrPath, comments: Sequence[str] = ()) -> None:
     """The comments head the file."""
     said = [line for comment in comments for line in comment.split("\n")]
-    lines = [f"# {printable(line)}".rstrip() for line in (*said, *[""] * bool(said), *_LEGEND)]
+    heading = [*said, "", *_LEGEND] if said else _LEGEND
+    lines = [f"# {printable(line)}".rstrip() for line in heading]
     lines += [f"plan_format: {FORMAT}", f"unit: {_inline([plan.unit])[1:-1]}", "processors:"]
     for lane, copies in plan.groups:
         lines += [f"  - copies: {copies}", "    turns:"] if copies > 1 else ["  - turns:"]
@@ -87,12 +88,8 @@ def _key_and_value(key: str, value: object) -> str:
     return _inline({key: value}, is_flow=False)  # a command's braces then need no quotes
 
 
-def read_plan(path: StrPath) -> Plan:
-    """Its solvers stay as they are written."""
-    return plan_in(Document(path, first_key="plan_format"))
-
-
 def plan_in(document: Document) -> Plan:
+    """Its solvers stay as they are written, and reading starts none of them."""
     with document.naming_lines():
         with under("plan_format"):
             _check_format(document.values.get("plan_format"))
@@ -151,7 +148,7 @@ def _turn(keys: Mapping[str, Any]) -> Turn:
         raise InputError("a turn has either `start` or `resume`")
     verb = "start" if "start" in keys else "resume"
     with under(verb):
-        name = as_word(keys[verb])
+        name = as_word(keys[verb])  # verbatim: brelaz-r+luby:10 restarts by itself, in backtracks
     with under("for"):
         length = parse_positive(keys["for"]) if "for" in keys else math.inf
     with under("restarts"):

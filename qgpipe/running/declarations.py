@@ -72,10 +72,15 @@ def _arguments(given: object) -> list[str]:
     return _each(_word, words)
 
 
+def is_built_in(name: str) -> bool:
+    """Whether it names one of our strategies, with any propagation or restarts."""
+    return name.lower().partition("+")[0] in STRATEGIES
+
+
 def _name(given: object) -> str:
     name = _text(given)
     check_range("its length", len(name), 1, 100)
-    if name.lower().partition("+")[0] in STRATEGIES:
+    if is_built_in(name):
         raise InputError(f"{name!r} names a built-in strategy already")
     return name
 

@@ -48,7 +48,7 @@ def race_plan(
     output: BinaryIO | None = None,
     report: Callable[[str], None] = lambda trouble: None,
 ) -> Raced:
-    """The winner's stdout goes to `output`, and each failure to `report` as it happens."""
+    """The winner's stdout goes to `output`, and each warning and failure to `report` at once."""
 
     def seed_of(name: str, run: int) -> int:
         return solver_seed(seed, 0, name, run)
@@ -100,6 +100,7 @@ def _race(
         openers = (entrants[lane[0].member.algorithm] for lane in plan.lanes)
         supervisors.get_ready(sum(isinstance(each, ProgramEntrant) for each in openers))
         referee = Referee(plan, entrants, seed_of, stop, report)
+        referee.warn()
         lanes = [partial(referee.drive, place) for place in range(len(plan.lanes))]
         started = time.monotonic()
         run_workers(lanes, referee.stop, timeout=timeout)
@@ -150,7 +151,10 @@ def _with_own_restarts(plan: Plan, algorithms: Algorithms) -> tuple[Plan, Algori
 
 @contextmanager
 def _scratch_folder() -> Iterator[Path]:
-    """It is removed by a process whose input closes however this one ends."""
+    """For the runs' output, under TMPDIR.
+
+    It is removed by a process whose input closes however this one ends.
+    """
     folder = tempfile.mkdtemp(prefix="qgpipe-")
     remove = ["/bin/sh", "-c", 'read -r _; command -p rm -rf -- "$0"', folder]
     with subprocess.Popen(remove, stdin=subprocess.PIPE, start_new_session=True):

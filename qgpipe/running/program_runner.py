@@ -19,7 +19,10 @@ MAX_SOLVER_SEED = 999_999_937  # a prime; CaDiCaL takes seeds up to 2e9, and Min
 
 
 def solver_seed(seed: int, key: int, name: str, run: int) -> int:
-    """The seed for one run, from 1 to MAX_SOLVER_SEED. No two runs on an instance share one."""
+    """The seed for one run, from 1 to MAX_SOLVER_SEED. No two runs on an instance share one.
+
+    It depends only on the study's seed, the instance's key, the algorithm's name and the run index.
+    """
     digest = hashlib.blake2b(json.dumps([int(seed), int(key), name]).encode()).digest()
     step, start, shift = (int.from_bytes(digest[at : at + 8]) for at in (0, 8, 16))
     spread = (1 + step % (MAX_SOLVER_SEED - 1)) * int(run) + start
@@ -78,6 +81,7 @@ class ProgramRunner:
         }
 
     def takes_as_it_is(self, file: Path) -> bool:
+        """Any file if it has no format, and else one with that extension, as in a.cnf.xz."""
         return self.format is None or f".{self.format}" in map(str.lower, file.suffixes)
 
     def seconds_per_run(self, order: int) -> float:

@@ -4,7 +4,6 @@ import io
 import math
 import os
 import re
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -19,13 +18,11 @@ from qgpipe.plans.members import Member, listed, parse_mix
 from qgpipe.plans.plan import Plan, Turn
 from qgpipe.plans.plan_file import plan_in
 from qgpipe.quantities import check_range, seconds, whole
-from qgpipe.running.arguments import usable_threads
-from qgpipe.running.declarations import Solver, load_solvers, solvers_in
+from qgpipe.running.declarations import Solver, is_built_in, load_solvers, solvers_in
 from qgpipe.running.plan_racing import Algorithms, Raced, race_plan
 from qgpipe.running.program_runner import ProgramRunner
 from qgpipe.search.strategies import STRATEGIES, Search
 from qgpipe.status import Status
-from qgpipe.wording import plural
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -45,7 +42,7 @@ class RaceResult:
     seed: int | None  # what the winner got as {seed}, if it takes one
     seconds: float  # on the clock, setting up and checking apart
     exit_code: int  # that of `qgpipe race`
-    output: bytes = field(repr=False)  # the winner's stdout
+    output: bytes = field(repr=False)  # the winner's stdout; its stderr is not kept
     notes: tuple[str, ...]  # warnings, and each failure of a member
 
 
@@ -118,7 +115,7 @@ def race_as_asked(
         raise InputError("give either a plan or a portfolio")
     programs = _programs(declared)
     algorithms = {name: _algorithm(name, programs) for name in turns.algorithms}
-    for warning in _warnings(turns, algorithms, declared):
+    for warning in _warnings(algorithms, declared):
         note(warning)
     return race_plan(turns, Path(file), algorithms, seed, limit, output=output, report=note)
 
@@ -135,13 +132,13 @@ def _plan_with_solvers(
         from qgpipe.datasets.stored_plans import plan_of
 
         plan = plan_of(given)
-    return plan, _configured(path, is_needed=not all(map(_is_ours, plan.algorithms)))
+    return plan, _configured(path, is_needed=not all(map(is_built_in, plan.algorithms)))
 
 
 def _mix_with_solvers(portfolio: Mix, path: StrPath | None) -> tuple[Plan, list[Solver]]:
     # A search's own restarts, as in brelaz-r+luby:10, are part of its name.
     words = re.split(r"[\s,=@×*]+", " ".join(listed(portfolio)))
-    ours = list(dict.fromkeys([*filter(_is_ours, words), *STRATEGIES]))
+    ours = list(dict.fromkeys([*filter(is_built_in, words), *STRATEGIES]))
     with suppress(InputError):
         return _mix(parse_mix(portfolio, ours), {}), []
     declared = _configured(path, is_needed=True)
@@ -175,12 +172,8 @@ def _programs(declared: Sequence[Solver]) -> Programs:
     return {runner.name: runner for solver in declared for runner in solver.runners()}
 
 
-def _is_ours(name: str) -> bool:
-    return name.lower().partition("+")[0] in STRATEGIES
-
-
 def _algorithm(name: str, programs: Programs) -> Search | ProgramRunner:
-    if _is_ours(name):
+    if is_built_in(name):
         return Search.parse(name)
     for own in sorted(programs, key=lambda each: each != name):
         if own.casefold() == name.casefold():
@@ -189,23 +182,6 @@ def _algorithm(name: str, programs: Programs) -> Search | ProgramRunner:
     raise InputError(f"{error}; declare it under `solvers`, in the plan or with --solvers FILE")
 
 
-def _warnings(plan: Plan, algorithms: Algorithms, declared: Sequence[Solver]) -> list[str]:
+def _warnings(algorithms: Algorithms, declared: Sequence[Solver]) -> list[str]:
     used = [each for each in declared if set(each.runners()) & set(algorithms.values())]
-    warnings = [warning for solver in used for warning in solver.warnings()]
-    for name, copies in Counter(lane[0].member.algorithm for lane in plan.lanes).items():
-        if copies > 1 and not _takes_seed(algorithms[name]):
-            warnings.append(f"warning: {name} takes no seed, so one copy of it runs at a time")
-    threads = {
-        name: 1 if isinstance(each, Search) else each.threads for name, each in algorithms.items()
-    }
-    needed = sum(max(threads[turn.member.algorithm] for turn in lane) for lane in plan.lanes)
-    if needed > (usable := usable_threads()):
-        cpus = plural(usable, "CPU")
-        warnings.append(f"warning: {needed} processors share {cpus}, so every run is slower")
-    return warnings
-
-
-def _takes_seed(algorithm: Search | ProgramRunner) -> bool:
-    if isinstance(algorithm, Search):
-        return not algorithm.deterministic
-    return algorithm.command.takes_seed
+    return [warning for solver in used for warning in solver.warnings()]

@@ -1,4 +1,8 @@
-"""Taking each lane of a plan through its turns, until a run answers or all have failed."""
+"""Taking each lane of a plan through its turns, until a run answers or all have failed.
+
+After a failure a lane goes on with its next turn, and with none left it takes another member of
+the plan. The other lanes go on while an answer is checked.
+"""
 
 import math
 import threading
@@ -9,9 +13,11 @@ from typing import NamedTuple
 
 from qgpipe.plans.members import Member
 from qgpipe.plans.plan import Lane, Plan, Turn, attempts_of, is_resumed
+from qgpipe.running.arguments import usable_threads
 from qgpipe.running.entrants import Contender, Ending, Entrant
 from qgpipe.solvers.supervised import Stopped
 from qgpipe.status import FINISHED, Failure
+from qgpipe.wording import plural
 
 MOST_FAILURES = 5  # of an algorithm that takes a seed, before it is given up
 
@@ -51,12 +57,26 @@ class Referee:
             self.changed.notify_all()
         self._stop()
 
+    def warn(self) -> None:
+        """Report where the race will do less than the plan says."""
+        openers = Counter(lane[0].member.algorithm for lane in self.plan.lanes)
+        for name, copies in openers.items():
+            if copies > 1 and not self.entrants[name].takes_seed:
+                self.report(f"warning: {name} takes no seed, so one copy of it runs at a time")
+        needed, usable = sum(map(self._width, self.plan.lanes)), usable_threads()
+        if needed > usable:
+            cpus = plural(usable, "CPU")
+            self.report(f"warning: {needed} processors share {cpus}, so every run is slower")
+
+    def _width(self, lane: Lane) -> int:
+        """A lane occupies as many processors as its widest algorithm has threads."""
+        return max(self.entrants[turn.member.algorithm].threads for turn in lane)
+
     def drive(self, place: int) -> None:
         lane = self.plan.lanes[place]
-        width = max(self.entrants[turn.member.algorithm].threads for turn in lane)
         with suppress(Stopped):
             self._follow(lane, place)
-            while member := self._stand_in(width):
+            while member := self._stand_in(self._width(lane)):
                 self._follow((Turn(member),), place)
 
     def _follow(self, lane: Lane, place: int) -> None:

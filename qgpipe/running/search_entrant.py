@@ -74,7 +74,8 @@ class _SearchRun:
                 self._run(SearchRunner(search, int(min(dead_ends - 1, MAX_CUTOFF))))
             self.dead_ends = dead_ends
         elif self.work is None and not suspends:
-            # The kernel's own clock ends a short turn sooner than a second thread could.
+            # The kernel's own clock ends a short turn sooner than a second thread could. So a run
+            # with a single turn gets that many CPU seconds, and not seconds on the wall clock.
             self._run(SearchRunner(search, timed=True, time_limit=length))
         else:
             self._go_on(length, suspends)

@@ -21,7 +21,7 @@ from qgpipe.status import FINISHED
 
 _TRIES = 3  # of a run that is starved
 _STARVED_SHARE, _STARVED_SECONDS = 0.25, 0.2  # both must be passed; looks at a run are coarse
-_CLOSE_POLL = 0.1  # where memory or the clock matters
+_CLOSE_POLL = 0.1  # seconds, where memory or the clock matters; a run may overshoot meanwhile
 _LEAST_CHECK_SECONDS = 600
 # Should the supervisor itself be killed, this ends the last process group that it named.
 _GUARD = 'while read -r next; do group=$next; done; [ -z "$group" ] || kill -9 "-$group" 2>&-'

@@ -56,7 +56,7 @@ class Launch(NamedTuple):
 
 class Report(NamedTuple):
     exit_code: int = 0  # minus the signal, if one ended it
-    cpu_seconds: float = 0
+    cpu_seconds: float = 0  # user and system, with about a millisecond for starting
     wall_seconds: float = 0
     starved_seconds: float = 0  # of those, spent waiting for a CPU
     megabytes: float = 0  # the most that was seen
@@ -189,7 +189,7 @@ def _signal_all(solver: Child, number: int) -> None:
 
 
 def _end_all(solver: Child) -> None:
-    """Kill and reap the solver's group, and whatever left it: orphans become our children."""
+    """Kill and reap the solver's group, and whatever left it: on Linux, we adopt orphans."""
     _signal_group(solver, signal.SIGKILL)
     solver.kill()
     solver.wait()

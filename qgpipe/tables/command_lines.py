@@ -55,6 +55,9 @@ def records_of_commands(
     The algorithm is the command without the parts that name the instance and the run. `instances`
     and `algorithms` are words known to name one; `has_seeds` if a number may be a seed; `repeats`
     if the tool itself runs each command many times.
+
+    A file with a suffix is the instance, unless it is a script, a config or output. The run is the
+    number after an option with "seed" in it or else, with `has_seeds`, a lone whole number.
     """
     grid = Grid.of(("command", "time (s)", "exit code"), runs)
     command, _, exit_code = grid.columns

@@ -19,7 +19,10 @@ _BETWEEN_RECORDS = re.compile(r"[\s,\[\]]*")
 
 
 def frame_grid(frame: pd.DataFrame) -> Grid:
-    """An index is a column, unless it only numbers the rows or repeats a column."""
+    """An index is a column, unless it only numbers the rows or repeats a column.
+
+    Messages count the rows as lines from 1.
+    """
     if frame.empty:
         raise InputError("the DataFrame has no runs in it")
     levels = map(frame.index.get_level_values, range(frame.index.nlevels))

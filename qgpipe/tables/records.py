@@ -19,7 +19,7 @@ from qgpipe.wording import plural
 WARNING = "warning: "  # before a note on something that may well be wrong
 LABELS = ("instance", "algorithm", "run", "file")
 ARRAYS = ("line", "value", "verdict", "limit", "failure")
-_DEFAULTS = {"limit": np.nan, "threads": 1}
+_DEFAULTS = {"limit": np.nan, "threads": 1}  # for joined files that do not state them
 _FOR_MISSING = (
     "pass --missing cutoff if that means a timeout, --missing crash if a crash, "
     "or --missing drop to leave it out"
@@ -210,7 +210,7 @@ def to_dataset(records: Records, parameters: dict[str, object]) -> xr.Dataset:
     np.fmax.at(limits, records.algorithm.codes, records.limit)
     fields["limit"] = np.fmin(limits, fields.get("limit", np.nan))
     if (records.failure != UNSTATED).any():
-        reasons = np.maximum(records.failure, Failure.CRASH)
+        reasons = np.maximum(records.failure, Failure.CRASH)  # a plain crash where none is given
         fields["failure"] = np.zeros(shape, np.int8)
         fields["failure"][where] = np.where(records.verdict == Status.CRASH, reasons, Failure.NONE)
     parameters = {**parameters, "notes": records.notes}

@@ -84,13 +84,13 @@ def in_one_unit(
     scale[np.isnan(scale)] = words.SECONDS_IN[unit]
     for seconds in np.unique(scale):
         alike = (scale == seconds) & ~np.isnan(value)
-        steps[alike] = rounded(recorded_step(value[alike]) * seconds / words.SECONDS_IN[unit])
+        steps[alike] = _rounded(recorded_step(value[alike]) * seconds / words.SECONDS_IN[unit])
     exact = value[converted] * scale[converted] / words.SECONDS_IN[unit]
-    value[converted] = list(map(rounded, exact.tolist()))
+    value[converted] = list(map(_rounded, exact.tolist()))
     notes.append(f"converted {converted.sum():,} costs to {unit}")
     return unit, steps
 
 
-def rounded(converted: float) -> float:
+def _rounded(converted: float) -> float:
     """Keeps 300 ms at exactly 0.3 s."""
     return float(f"{converted:.15g}")

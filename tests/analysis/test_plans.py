@@ -17,10 +17,10 @@ from qgpipe.design.scheduling.plan_costs import plan_sums
 from qgpipe.design.scheduling.turn_costs import TurnCosts
 from qgpipe.plans.members import Member
 from qgpipe.plans.plan import Plan, Turn, most_suspended
-from qgpipe.plans.plan_file import read_plan
 from qgpipe.present.as_json import plan_json
 from qgpipe.present.as_text import plan_text
 from qgpipe.statistics.population import Population
+from tests.racing.plan_files import read_plan
 
 NEVER = 1e6  # past every cutoff here
 

@@ -6,9 +6,10 @@ from hypothesis import strategies as st
 from qgpipe.errors import InputError
 from qgpipe.plans.members import Member
 from qgpipe.plans.plan import Plan, Turn
-from qgpipe.plans.plan_file import read_plan, write_plan
+from qgpipe.plans.plan_file import write_plan
 from qgpipe.plans.plan_solvers import declaring, solver_entries
 from qgpipe.plans.schedules import Schedule
+from tests.racing.plan_files import read_plan
 
 CONFIG = """\
 solvers:

@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from qgpipe import plan, race, read_runs
-from qgpipe.plans.plan_file import read_plan
+from tests.racing.plan_files import read_plan
 
 # `quick` answers at once on an easy file, and otherwise never; `sure` always takes a while.
 SCRIPTS = {

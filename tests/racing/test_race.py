@@ -287,7 +287,8 @@ def test_real_solvers():
         },
     )
     unsat = race(portfolio="cadical,minisat", file=pigeonhole(Path("in.cnf"), 6, 5))
-    assert (unsat.status, unsat.exit_code, unsat.notes) == ("unsat", 20, ())
+    notes = [note for note in unsat.notes if "share 1 CPU" not in note]
+    assert (unsat.status, unsat.exit_code, notes) == ("unsat", 20, [])
     qgpipe.write_square(qgpipe.generate(8, 0.3, seed=1), "square.pls")
     for name, first_line in ("cadical", b"s SATISFIABLE"), ("minisat", b"SAT"):
         result = race(portfolio=name, file="square.pls")

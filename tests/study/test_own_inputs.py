@@ -11,9 +11,9 @@ import yaml
 
 import qgpipe
 from qgpipe.datasets.lookups import mixes_of
-from qgpipe.plans.plan_file import read_plan
 from qgpipe.present.plan_words import races_sentence
 from qgpipe.status import Status
+from tests.racing.plan_files import read_plan
 
 pytestmark = pytest.mark.examples
 EXAMPLES = Path(__file__).parents[2] / "examples"

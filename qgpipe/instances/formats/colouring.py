@@ -1,4 +1,7 @@
-"""DIMACS graph colouring, where the graph is that of a square and `f` lines give the clues."""
+"""DIMACS graph colouring, where the graph is that of a square and `f` lines give the clues.
+
+A cell's vertex is row × order + column + 1, with both counted from 0.
+"""
 
 import math
 import re

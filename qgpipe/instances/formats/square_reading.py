@@ -40,6 +40,8 @@ _READERS: tuple[tuple[re.Pattern[str], Callable[[str], Entries]], ...] = (
 def read_square(path: StrPath, *, first_symbol: int | None = None) -> Square:
     """Read a square, which is named after the file's stem.
 
+    Any guess goes to the "qgpipe" logger as a note. Errors count rows and columns from 1.
+
     Parameters
     ----------
     path

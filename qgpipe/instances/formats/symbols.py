@@ -7,7 +7,12 @@ _EITHER = "give --first-symbol 0 or --first-symbol 1"
 
 
 def infer_first_symbol(grid: Entries) -> tuple[int, str | None]:
-    """The first symbol, and a remark for the user if it is only the likelier of two readings."""
+    """The first symbol, and a remark for the user if it is only the likelier of two readings.
+
+    The order occurs as a symbol only from 1, and 0 beside a mark for holes only from 0. Otherwise
+    the format's custom holds. Without one, a 0 that repeats in a line is a hole, and a file with
+    no 0 counts from 0 only if its holes are -1.
+    """
     order, usual = len(grid.rows), grid.usual_first_symbol
     zeros, tops, minus_ones = grid.find(0), grid.find(order), grid.find(-1)
     if zeros:

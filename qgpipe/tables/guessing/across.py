@@ -33,6 +33,11 @@ def algorithm_of(run: Column) -> str:
 
 
 def find_across(layout: Layout) -> None:
+    """Numbered columns of costs are runs, and so are all with `--run-column across`.
+
+    Others are instances beside a column of algorithms, and else algorithms. Those that the user
+    lists are never runs with `--run-column none`.
+    """
     costs, options = layout.roles["cost"], layout.options
     names = [column.title for column in costs]
     are_algorithms = options.cost_column and options.run_column  # as the user lists them
