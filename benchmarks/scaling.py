@@ -63,7 +63,8 @@ def job_tables(folder: Path) -> str:
         [kind, count, *(figure(column[kind]) for column in (work, longest, memory))]
         for kind, count in kinds.size().items()
     ]
-    # Graham's bound for a greedy scheduler; no chain of jobs holds two of one kind.
+    # Graham's bound for a greedy scheduler; no chain of jobs holds two of one kind. It leaves out
+    # Snakemake's start and a cluster's queue, and takes no credit for more threads.
     estimates = [[f"{n:,}", f"{figure(work.sum() / n + longest.sum())} s"] for n in (32, 1000)]
     return "\n\n".join(
         [

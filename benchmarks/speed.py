@@ -1,4 +1,10 @@
-"""Runs and backtracks per CPU second on one core, beside the peers."""
+"""Runs and backtracks per CPU second on one core, beside the peers.
+
+The library pays for generating and hashing its squares, and the command for its whole process. A
+peer times itself, and pays nothing for start-up, input or output. Only default and tuned Gecode do
+the same work as we do; the others meet other numbers of dead ends, so their ratios compare
+throughput. At orders 40 and 60 Gecode makes too few runs for the test of agreement to see much.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -20,7 +26,7 @@ from benchmarks.workloads import (
 )
 from qgpipe.cli.common import note
 
-PEERS = (peers.GECODE, peers.GECODE_TUNED, peers.GECODE_DISTINCT, peers.CLASSIC_CP, peers.NUCS)
+PEERS = (peers.GECODE_TUNED, peers.GECODE, peers.GECODE_DISTINCT, peers.CLASSIC_CP, peers.NUCS)
 SAME_SEARCH = (peers.GECODE.name, peers.GECODE_TUNED.name)
 LIBRARY, COMMAND = "library", "`qgpipe sample`"
 SIGNIFICANCE = 0.001

@@ -15,8 +15,8 @@ def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
     choices = list(known)
     ranked = get_close_matches(name.lower(), choices, n=len(choices) + 1, cutoff=0.5)
     nearest = [each for each in ranked if _is_near(name.lower(), each.lower())]
-    hint = f"did you mean {nearest[0]!r}? " if nearest else ""
-    return InputError(f"unknown {what} {name!r}; {hint}(known: {', '.join(choices)})")
+    hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
+    return InputError(f"unknown {what} {name!r}{hint} (known: {', '.join(choices)})")
 
 
 def _is_near(one: str, other: str) -> bool:

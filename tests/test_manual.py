@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -32,6 +33,8 @@ def name(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, *RUNNERS)], ids=name)
 @pytest.mark.examples
 def test_quick_examples_run(page, tmp_path):
+    if page.stem == "tutorial" and not (shutil.which("cadical") and shutil.which("minisat")):
+        pytest.skip("needs real solvers: apt-get install cadical minisat")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     for language, code in blocks(page, *RUNNERS):
         done = subprocess.run(
@@ -43,6 +46,10 @@ def test_quick_examples_run(page, tmp_path):
             timeout=300,
         )
         assert done.returncode == 0, f"{code}\n{done.stderr[-3000:]}"
+    if page.stem == "tutorial":
+        check = [sys.executable, ROOT / "examples/sat-solvers/check.py", "new.cnf", "answer.txt"]
+        assert "UNSAT" not in (tmp_path / "answer.txt").read_text()
+        assert subprocess.run(check, cwd=tmp_path).returncode == 0
 
 
 def test_config_examples_are_valid(tmp_path):
@@ -57,8 +64,13 @@ def test_config_examples_are_valid(tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    links = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
+    for file, anchor in links:
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
 def test_every_config_key_and_public_name_is_documented():

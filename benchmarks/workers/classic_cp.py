@@ -1,4 +1,8 @@
-"""OR-Tools' classic CP solver on the nearest search to brelaz-s that runs without Python."""
+"""OR-Tools' classic CP solver on the nearest search to brelaz-s that runs without Python.
+
+It prunes the same, but has no degree rule: ties follow an order that is shuffled once a run. It
+branches on x = v or x ≠ v, and may then turn to another cell.
+"""
 
 import random
 

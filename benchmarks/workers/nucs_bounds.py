@@ -1,4 +1,7 @@
-"""NuCS on its own Latin square model: interval domains and bounds-consistent alldifferent."""
+"""NuCS on its own Latin square model: interval domains and bounds-consistent alldifferent.
+
+Ties and branching are as in classic_cp.py. A hook in its propagation applies the cutoff.
+"""
 
 import random
 from typing import Any

@@ -16,6 +16,8 @@ from qgpipe.present.report.findings import Topic
 from qgpipe.present.report.page import render
 from qgpipe.study.jobs.aggregating import aggregate_cells
 
+_IN_TURNS = ("restarts", "turns")  # the plans in which a timeline has something to show
+
 
 def write_report(
     path: Path, name: str, runs: xr.Dataset, result: xr.Dataset, pairs: bool, plan_file: Path | None
@@ -27,7 +29,7 @@ def write_report(
     topic.add_runs(cells)
     if plan_file:
         topic.add_plan(result, str(plan_file))
-        figures = [_figure("timeline", result)]
+        figures = [_figure("timeline", result)] if result.attrs["chosen"] in _IN_TURNS else []
     else:
         topic.add_portfolios(result)
         counts = result["processors"].values.tolist()

@@ -1,1 +1,1 @@
-"""Backtracking search: the strategies, the compiled kernel, sampling and racing."""
+"""Backtracking search: the strategies and the compiled kernel."""

@@ -1,4 +1,8 @@
-"""The search's random numbers: one SplitMix64 stream for each run."""
+"""The search's random numbers: one SplitMix64 stream for each run.
+
+A draw among n options takes option (high 32 bits × n) >> 32, with cells in row-major order and
+symbols ascending. So tests/search/reference.py, in plain Python, makes the very same runs.
+"""
 
 from typing import Any
 

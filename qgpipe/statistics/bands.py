@@ -10,6 +10,8 @@ from qgpipe.errors import InputError
 from qgpipe.statistics.kaplan_meier import RunCounts
 from qgpipe.statistics.survival import ROUNDING, Curve, drops
 
+_TELLING_INSTANCES = 5
+
 
 def check_confidence(confidence: float) -> None:
     if not 0.5 <= confidence < 1:
@@ -61,12 +63,18 @@ class Profile:
         return wilson(self.cdf, size, critical_value(1 - confidence, self.instances))
 
     def _steady_size(self) -> Array:
-        """Near 0 and 1 the instances cannot show how they differ, so the whole curve speaks."""
+        """Near 0 and 1 few instances show how they differ, so there the whole curve speaks."""
         spread, steps = self.cdf * (1 - self.cdf), np.diff(self.cdf, prepend=0)
         if not spread.any():
             return self.size
         typical = np.sum(steps * spread) / np.sum(steps * spread / self.size)
-        return np.where(spread > 0, np.minimum(self.size, typical), typical)
+        rare, variance = np.minimum(self.cdf, 1 - self.cdf), spread / self.size
+        # Kish's effective number of the instances on which the rarer outcome occurs.
+        mean_square = np.maximum(rare**2 + variance * (self.instances - 1), ROUNDING**2)
+        others = np.maximum(self.instances * rare**2 / mean_square - 1, 0)
+        trust = others / (others + _TELLING_INSTANCES)
+        cautious = np.where(spread > 0, np.minimum(self.size, typical), typical)
+        return 1 / (trust / self.size + (1 - trust) / cautious)
 
     def median(self, cdf: Array) -> float:
         """The first cost at which `cdf`, this one or a limit of it, reaches a half; else inf."""

@@ -111,6 +111,7 @@ def plot_tails(distributions: xr.Dataset, *, title: str = "") -> Figure:
     visible = costs[shown.any(axis=0)] if shown.any() else np.array([1.0, 10.0])
     axes.set_xlim(visible[0] / 1.2, visible[-1] * 1.2)
     axes.set_ylim(survival[shown].min(initial=0.5) / 2, 1.1)
+    plain_log_ticks(axes.xaxis)
     plain_log_ticks(axes.yaxis)
     for name, one, row in zip(names, each, survival, strict=True):
         low, high = (1 - one[key].values[costs > 0] for key in ("cdf_high", "cdf_low"))

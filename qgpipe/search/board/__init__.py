@@ -1,7 +1,9 @@
 """The fast engine: forward checking on sets of holes.
 
 Holes are numbered in row-major order, and a set of them is one `Bits`. A placement is then a few
-vector instructions with no loop over cells, and so is the choice of a cell.
+vector instructions with no loop over cells, and so is the choice of a cell. 512 holes fit an
+AVX-512 register. Widths are fixed at compile time, so small squares pay nothing for large ones.
+Under forward checking the cube makes the same runs, and each engine tests the other.
 """
 
 from typing import Any

@@ -3,6 +3,9 @@
 A candidate lies in three groups (its cell, and its symbol in its row and in its column), and a
 completion uses exactly one candidate of each group. A group's message to a candidate is the odds
 that none of its rivals is used. Only + − × ÷ are involved, so every CPU gets the same numbers.
+
+On the order-30 squares of CSPLib problem 67, branching on beliefs completes in a fraction of a
+second some that failure weights alone do not complete in one.
 """
 
 from typing import Any

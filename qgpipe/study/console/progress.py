@@ -18,6 +18,7 @@ from qgpipe.wording import plural
 _SECONDS_BETWEEN_LOOKS = 1
 # Without a terminal, a line comes after this long, or after this share of the time so far.
 _LEAST_PAUSE, _PAUSE_SHARE = 20, 0.5
+_FILLER = "Look above for error messages"  # the error itself comes last
 _CLEAR_LINE = "\r\x1b[K"
 
 
@@ -83,9 +84,9 @@ class LogHandler(LogHandlerBase):
             LogEvent.JOB_ERROR,
         ):
             self._follow(self.workload, event, fields)
-        elif record.levelno >= logging.WARNING:
+        elif record.levelno >= logging.WARNING and _FILLER not in record.getMessage():
             self._say(self.format(record))
-        elif event is None:
+        elif event is None and record.levelno == logging.INFO:
             self.last_remark = self.format(record)
 
     def _follow(self, workload: Workload, event: LogEvent, fields: dict) -> None:
