@@ -1,4 +1,21 @@
-"""How true the advice of `portfolio` is on small studies, drawn from populations that are known."""
+"""How true the advice of `portfolio` is on small studies, drawn from populations that are known.
+
+Each simulated family of `truths` has three solvers on 400 instances: as identical twins, as
+specialists, and with unlike spreads. Each of these gets 12 studies of each size, and each real
+population 36. TSP-LION2015 has 10 seeds, which show the truth only for 4 processors. A regime is
+one family, size and number of processors, so it rests on 36 studies. The figures are:
+
+false gain
+    How often a gain is called sure or likely where there is none.
+1.5× likely, 1.5× sure
+    How often a true gain of 1.5 is called at least likely, and how often sure.
+speed-up, mean
+    The stated figure over the true one.
+regret
+    How much more the recommended mix costs than the best.
+mean covered
+    How often the 95% interval holds the true mean.
+"""
 
 import zlib
 from collections.abc import Iterator, Mapping, Sequence

@@ -1,4 +1,9 @@
-"""How good `plan` is on ASlib's scenarios, scored on the folds that they come with."""
+"""How good `plan` is on ASlib's scenarios, scored on the folds that they come with.
+
+Each plan is made on nine of the ten folds, and its turns are replayed on the tenth. "Chosen by
+fold" is the single solver that is chosen in the same way. The last row is the mean share of the gap
+between the single and the virtual best that is closed.
+"""
 
 import time
 from pathlib import Path

@@ -1,4 +1,9 @@
-"""The total cost of restarting an algorithm on one instance until it finishes."""
+"""The total cost of restarting an algorithm on one instance until it finishes.
+
+With an overhead o, a fixed cutoff c costs (o + E[min(X, c)]) / P(X ≤ c). In backtracks a failed
+attempt has met c + 1 dead ends, so min(X, c + 1) takes the place of min(X, c). A crashed attempt is
+charged its whole cutoff. Luby and geometric schedules are summed exactly over their attempts.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

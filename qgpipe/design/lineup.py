@@ -79,7 +79,12 @@ class Lineup:
         return members[: self.plain] + shared
 
     def _ends(self, costs: Array) -> list[Array]:
-        """When a run of each cost ends, for each turn that it may have in the round."""
+        """When a run of each cost ends, for each turn that it may have in the round.
+
+        With k runs on a processor, a run that has turn j (from 0) and needs r full slices of length
+        q before its last ends at X + (r (k - 1) + j) q. Without a slice it ends at k X. Switching
+        is free.
+        """
         if not self.time_slice:
             return [costs * self.interleave]
         # A slice ends with its last dead end, so a run of just that many needs one more turn.

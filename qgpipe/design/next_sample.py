@@ -86,7 +86,10 @@ def _redrawn_means(evaluation: Evaluation, counts: Array, processors: int) -> Ar
 
 
 def _wanted_limit(evaluation: Evaluation, counts: Array, processors: int, mean: float) -> float:
-    """The limit that would halve the unsolved share if it fell on as a power; inf if far off."""
+    """The limit that would halve the unsolved share; inf if far off.
+
+    The share is taken to fall on as a power of the cost, as it does between H / 4 and H.
+    """
     horizon, powers = evaluation.caps[-1], evaluation.lineup.powers(counts[None], processors)
     earlier, unsolved = (
         evaluation.products.unsolved_at(powers, cost).mean() for cost in (horizon / 4, horizon)

@@ -117,6 +117,7 @@ def portfolio(
     chosen = list(map(Member, known)) if algorithms is None else parse_members(algorithms, known)
     population = Population.of(runs, [member.algorithm for member in chosen])
     deadline = None if deadline is None else parse_number(deadline)
+    # Where all is known, the default horizon leaves room for overhead, interleaving and a deadline.
     slowest = (population.largest + overhead + time_slice) * interleave
     charged = population.limit if penalty > 1 else 0  # PAR-k is k times the limit
     is_asked = horizon is not None

@@ -11,7 +11,8 @@ from qgpipe.arrays import Array
 from qgpipe.statistics.survival import Curve, drops, on_common_knots
 
 BLOCK = 2**18  # numbers worked on at once, so that they stay in the cache
-_LOG_ZERO = -345.0  # two such factors still multiply to a normal number; denormals are slow
+# A chance below 1e-150 counts as 0, so that two multiply to a normal number; denormals are slow.
+_LOG_ZERO = -345.0
 
 
 def product(powers: Array, logs: Array) -> Array:

@@ -24,7 +24,7 @@ FIRM_WIDTH = 1.5  # the ratio of its limits above which none is
 
 
 class Ranking:
-    """`is_efficient` is [mix, 1 + resamples]."""
+    """`is_efficient` is [mix, 1 + resamples], and is judged among the shortlisted mixes."""
 
     def __init__(
         self, evaluation: Evaluation, processors: int, objective: Objective, deadline: float | None
@@ -140,7 +140,10 @@ class Ranking:
         return described | {"gain_share": (speedup[1:] > 1).mean()}
 
     def _held_out(self) -> dict[str, Array]:
-        """How the mix and the single algorithm fare on instances that did not help choose them."""
+        """How the mix and the single algorithm fare on instances that did not help choose them.
+
+        Each fold's mix is found by descent. A pooled model is not fitted again.
+        """
         evaluation, processors = self.evaluation, self.processors
         lineup, products, bootstrap = evaluation.lineup, evaluation.products, evaluation.bootstrap
 

@@ -175,7 +175,8 @@ class _Restarting:
         # The mean without restarts leaves out what unfinished runs would go on to cost, and the
         # others do not. Like with like is to restart only at the horizon: the last cutoff.
         rerun = fixed[-1] if self.cap == np.inf else costs[0]
-        _, low, high = bootstrap.interval(cutoffs[np.append(best, fixed[:, 1:].argmin(axis=0))])
+        winners = fixed[:, 1:].argmin(axis=0)  # the best cutoff's interval spans the resamples' own
+        _, low, high = bootstrap.interval(cutoffs[np.append(best, winners)])
         curves = {**bootstrap.described("expected", fixed), "stuck": self._stuck(cutoffs)}
         # Every schedule gets what one unrestarted run may use, so that the chances compare.
         longest = self.attempts.longest

@@ -1,4 +1,12 @@
-"""The results of the advising commands as JSON. What is infinite or unknown is null."""
+"""The results of the advising commands as JSON. What is infinite or unknown is null.
+
+`NAME_interval` is [low, high]. A key that is named for a variable or attribute of a dataset has the
+meaning that `datasets/analyses.py` or `datasets/stored_plans.py` gives it.
+
+Every command gives `horizon`, `unit`, `confidence`, `instances`, `overhead`, `conflict` and
+`warnings`. `portfolio` and `restarts` give `algorithms`: for each its outcomes, `median` and
+`tail_index` and, for up to six, its `dominance` and `speed_ratio` `versus` each other.
+"""
 
 import itertools
 import math
@@ -30,6 +38,26 @@ _ADVICE = (
 
 
 def portfolio_json(portfolios: xr.Dataset, profiles: xr.Dataset) -> Json:
+    """`results` has an entry for each number of `processors`, which holds:
+
+    efficient, others, recommended
+        Mixes, each with its `counts`, `mean`, `std`, `std_is_firm`, `unsolved`, `quantiles`,
+        `efficient_share`, `by_deadline` and `extrapolated`.
+    busy, pooled
+        The recommended counts without idle copies, and whether the model for few runs was used.
+    single, single_mean, single_unsolved, single_by_deadline
+        The best single algorithm.
+    speedup, gain_share, recommendation
+        The gain over it, the share of resamples that show one, and the advice in words.
+    held_out_mean, held_out_speedup, held_out_by_deadline
+        The figures on instances that the choice did not see.
+    wanted_instances, wanted_runs, wanted_limit, seed_share
+        What to sample next; null for what would not help.
+    possible, exhaustive, omitted
+        How many mixes there are, whether all were tried, and how many efficient ones are left out.
+    horizons
+        The counts of the `efficient` mixes at some lower horizons, and at the horizon.
+    """
     settings = ("horizon", "penalty", "deadline", "overhead", "interleave", "time_slice")
     return _plain(
         {
@@ -50,6 +78,17 @@ def portfolio_json(portfolios: xr.Dataset, profiles: xr.Dataset) -> Json:
 
 
 def restarts_json(restarts: xr.Dataset, profiles: xr.Dataset) -> Json:
+    """`results` has an entry for each `algorithm`, which holds:
+
+    recommended, best_cutoff
+        The advised schedule, and the best fixed cutoff.
+    policies
+        For `none`, `fixed`, `luby`, `geometric` and each given schedule: the `schedule`, `mean`,
+        `unsolved`, `speedup` and `rerun_speedup`.
+    cutoffs, lowest
+        The curve, and its lowest point however few runs that rests on: `cutoff`, `expected`, and
+        the share of instances that are `stuck` below it.
+    """
     results = []
     for name in restarts["algorithm"].values:
         one = restarts.sel(algorithm=name)
@@ -78,6 +117,12 @@ def restarts_json(restarts: xr.Dataset, profiles: xr.Dataset) -> Json:
 
 
 def plan_json(plan: xr.Dataset) -> Json:
+    """`kind`, `mean`, `solved`, `by_deadline`, `speedup` and `single` describe the plan.
+
+    `kinds` has the held-out figures of every kind and of the virtual best. docs/plans.md describes
+    `turns`. Starting is part of a turn, and a solver with threads is listed on the first of its
+    processors.
+    """
     attrs, kinds = plan.attrs, kind_rows(plan)
     keys = ("processor", "algorithm", "run", "length")
     turns = itertools.islice(slots(plan), MOST_TURNS)

@@ -216,13 +216,10 @@ def dominance_sentences(distributions: xr.Dataset) -> list[str]:
 def _by_how_much(pair: xr.Dataset) -> str:
     if "speed_ratio" not in pair:
         return ""
+    if pair["speed_ratio_low"] > 1:
+        return f": it is {_as_quick(pair)}"
     # A sure lead at low costs may be undone by a tail that too few runs reach to show a lag.
-    doubt = (
-        ""
-        if pair["speed_ratio_low"] > 1
-        else " where the runs can tell, but not surely in the mean"
-    )
-    return f"{doubt}: it is {_as_quick(pair)}"
+    return f" where the runs can tell, but not surely in the mean: it is {_as_quick(pair)}"
 
 
 def _as_quick(pair: xr.Dataset) -> str:

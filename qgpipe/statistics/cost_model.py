@@ -3,6 +3,10 @@
 On an instance, an algorithm has P(X > x) = exp(-rate × Λ((log x - location) / scale)). Λ is the
 algorithm's cumulative hazard (`hazard_shapes`); the location, log scale and log rate are the
 instance's effects (`effects_prior`). A run that is cut off counts for having come so far.
+
+Simpler models are not enough. Where costs have a floor, or their spread differs between instances,
+one lognormal shape or pooled residuals state under half the true mean at 30 instances × 5 runs on
+64 processors.
 """
 
 from typing import NamedTuple

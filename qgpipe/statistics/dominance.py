@@ -1,4 +1,11 @@
-"""Whether one CDF lies above another, judged over all costs at once."""
+"""Whether one CDF lies above another, judged over all costs at once.
+
+An algorithm dominates if it leads significantly at some cost and trails significantly at none, and
+the curves cross if each leads somewhere. The checkpoints share the error rate (Bonferroni), so the
+level holds for each pair. The interval of the first crossing runs from the end of one significant
+lead to the start of the other. With several instances, a curve that is nowhere lower also dominates
+if its speed ratio is significant.
+"""
 
 from typing import NamedTuple
 

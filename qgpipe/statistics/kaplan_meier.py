@@ -1,4 +1,8 @@
-"""Runs counted by cost, and their Kaplan–Meier estimate on each instance."""
+"""Runs counted by cost, and their Kaplan–Meier estimate on each instance.
+
+A crash never finishes: with a share c of crashes, P(X > x) is c + (1 - c) × the Kaplan–Meier curve
+of the other runs.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,6 +1,8 @@
 """Survival curves for instances with few runs each, which borrow from the other instances.
 
 The best of n copies is set by the best n-th of an instance's runs, which a few runs do not show.
+The curves are draws from the `cost_model`, each with a share of crashes that never finish. They
+have few knots, so their quantiles are rough.
 """
 
 from collections.abc import Sequence

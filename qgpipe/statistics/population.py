@@ -127,7 +127,7 @@ class Population:
 def _is_jitter(counts: RunCounts, resolution: float) -> bool:
     """Whether the deviation is slight, both on most instances and on those that cost most."""
     finishes = counts.finished.any(axis=1)
-    if counts.crashed[finishes].any():
+    if counts.crashed[finishes].any():  # where some runs finish and others crash, copies gain
         return False
     repeated = finishes & (counts.runs > 1)
     costs, runs = counts.knots[repeated], (counts.finished + counts.censored)[repeated]

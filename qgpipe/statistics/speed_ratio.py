@@ -14,7 +14,8 @@ def speed_ratio(
 ) -> Estimate:
     """The geometric mean, over the instances, of the other's mean cost over that of the one.
 
-    Both means are raised by `floor`, so that a cost of 0 has a ratio.
+    Both means are raised by `floor`, so that a cost of 0 has a ratio. The interval is a paired t
+    interval; on one instance it comes from Greenwood's variance.
     """
     first, second = (each.counts.curve.capped_mean([cap])[:, 0] + floor for each in (one, other))
     logs = np.log(second / first)

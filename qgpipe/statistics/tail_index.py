@@ -1,4 +1,9 @@
-"""The tail index: Hill's estimator, with cut-off runs counted for the distance they went."""
+"""The tail index: Hill's estimator, with cut-off runs counted for the distance they went.
+
+It is the number of finished runs above a threshold u, over the sum of log(x / u) for all runs above
+u. Of n finished runs, the costliest min(n / 5, n^⅔) lie above u. The interval comes from their
+number, and is widened by the variance between instances.
+"""
 
 from typing import NamedTuple
 

@@ -24,7 +24,7 @@ from qgpipe.statistics.pooling import needs_pooling, pooled_curves
 from qgpipe.statistics.population import Population
 
 SUSPENDED = 3  # runs for each processor, unless the user says otherwise
-_STARTS = 3  # on each processor, for which the runs must suffice or be pooled
+_STARTS = 3  # on each processor; each start needs RUNS_PER_COPY runs, or the instances are pooled
 _ROOM = 8  # a horizon that no limit sets is this many times the costliest run
 
 
@@ -49,8 +49,12 @@ def plan(
         As `sample` or `read_runs` gives them.
     processors
         How many the plan may use.
-    algorithms, objective, horizon, penalty, deadline, overhead
+    algorithms, objective, penalty, deadline
         As for `portfolio`.
+    horizon
+        Costs are capped here; by default at the cutoff, or with none at 8 times the costliest run.
+    overhead
+        The cost of each start. Resuming a run is free.
     suspended
         The most runs that may wait in memory at one time; by default three for each processor.
     seed

@@ -1,5 +1,7 @@
 """The best plan of each kind for some evidence."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from qgpipe.design.descent import Descent
@@ -33,14 +35,22 @@ def contenders(evidence: Evidence, goal: Goal, seed: int) -> list[Plan]:
 
 
 def single_plans(evidence: Evidence, processors: int) -> list[Plan]:
-    """Each algorithm that fits, with as many copies as have processors."""
-    copies = {name: processors // evidence.width(name) for name in evidence.curves}
-    return [_mix({Member(name): count}, evidence) for name, count in copies.items() if count]
+    """One for each algorithm that fits."""
+    return [
+        single_plan(name, evidence.width(name), processors, evidence.deterministic)
+        for name in evidence.curves
+        if evidence.width(name) <= processors
+    ]
 
 
-def _mix(copies: dict[Member, int], evidence: Evidence) -> Plan:
-    is_fixed = evidence.deterministic
-    return Plan.of_mix({m: min(n, 1) if m.algorithm in is_fixed else n for m, n in copies.items()})
+def single_plan(name: str, width: int, processors: int, deterministic: Collection[str]) -> Plan:
+    """As many copies of an algorithm as have processors, if more than one can gain."""
+    return _mix({Member(name): processors // width}, deterministic)
+
+
+def _mix(copies: dict[Member, int], deterministic: Collection[str]) -> Plan:
+    useful = {m: min(n, 1) if m.algorithm in deterministic else n for m, n in copies.items()}
+    return Plan.of_mix(useful)
 
 
 def _score(plan: Plan, evidence: Evidence, goal: Goal) -> float:
@@ -54,7 +64,8 @@ def _best_mix(members: list[Member], evidence: Evidence, goal: Goal) -> Plan:
         curves = _on_few_knots(curves, cap)
     products = Products.of(curves, np.array([cap]), goal.penalty)
     counts = Descent(products, evidence.lineup(members), goal.objective).best(goal.processors)
-    return _mix(dict(zip(members, counts.astype(int).tolist(), strict=True)), evidence)
+    copies = dict(zip(members, counts.astype(int).tolist(), strict=True))
+    return _mix(copies, evidence.deterministic)
 
 
 def _on_few_knots(curves: list[Curve], cap: float) -> list[Curve]:

@@ -13,7 +13,9 @@ from qgpipe.plans.members import Member
 from qgpipe.plans.plan import Lane
 from qgpipe.statistics.survival import Curve
 
-BLUR = 0.7  # the deviation of a log cost on a new instance from that on one which was seen
+# The deviation of a log cost on a new instance from that on one which was seen. It was set on the
+# SAT Competition 2023 and TSP-LION2015, which the benchmark of plans does not use.
+BLUR = 0.7
 _WORKS, _MARKS = 72, 36
 _TINY = 1e-30
 _RANGE = 1e5  # of the slowest run over the shortest turn

@@ -1,4 +1,7 @@
-"""A local search for unequal turns, one lane at a time."""
+"""A local search for unequal turns, one lane at a time.
+
+It adds, moves, splits and resizes turns. A run stays on its processor.
+"""
 
 import math
 from collections import Counter

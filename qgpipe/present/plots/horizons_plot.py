@@ -70,10 +70,8 @@ def _draw(panel: SubFigure, mixes: xr.Dataset, rows: Array, labels: list[str]) -
     axes = panel.subplots()
     tidy(axes)
     efficient, marks = mixes["ladder_efficient"].values, []
-    is_cheapest, ever = (
-        rows[:, None] == _cheapest(mixes),
-        mixes["ladder_efficient"].any("horizon").values,
-    )
+    is_cheapest = rows[:, None] == _cheapest(mixes)
+    ever = mixes["ladder_efficient"].any("horizon").values
     for chosen, marker, size, colour in (
         (is_cheapest, "*", 14, INK),
         (efficient[rows] & ~is_cheapest, "o", 8, INK),

@@ -82,10 +82,7 @@ def plot_practice(practice: xr.Dataset, title: str = "") -> Figure:
     rows.set(xlabel="mean, relative to the prediction", ylim=(plans - 0.4, -0.6))
     rows.legend(frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1))
     agreeing, confidence = practice["agrees"].sum().item(), practice.attrs["confidence"]
-    caption(
-        rows,
-        f"{agreeing} of {plans} agree at {confidence:.0%} confidence",
-    )
+    caption(rows, f"{agreeing} of {plans} agree at {confidence:.0%} confidence")
     for axes in (scatter, rows):
         tidy(axes)
     return figure

@@ -55,9 +55,9 @@ def plot_plan(plan: xr.Dataset, *, title: str = "") -> Figure:
                 axes.plot(start, row, marker=CARETRIGHTBASE, color="white", markersize=7)
             seen.add((name, run))
         shortest = min(shortest, drawn[0].length)
-    if shortest < horizon / 30:
+    if is_logarithmic := shortest < horizon / 30:
         axes.set_xscale("log")
-    axes.set_xlim(shortest / 3 if shortest < horizon / 30 else 0, horizon)
+    axes.set_xlim(shortest / 3 if is_logarithmic else 0, horizon)
     axes.set_yticks(range(len(groups)), [f"{copies} ×" for _, copies in groups])
     axes.set(xlabel=plain(whole.unit), ylabel="processors", ylim=(len(groups) - 0.5, -0.5))
     axes.grid(False, axis="y")

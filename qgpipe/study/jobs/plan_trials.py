@@ -11,9 +11,9 @@ import xarray as xr
 from qgpipe.datasets.lookups import threads_of
 from qgpipe.datasets.stored_plans import RACES, plan_of
 from qgpipe.design.scheduling.choosing import plan
+from qgpipe.design.scheduling.contenders import single_plan
 from qgpipe.hashes import digest
 from qgpipe.instances.square import Square
-from qgpipe.plans.members import Member
 from qgpipe.plans.plan import Plan
 from qgpipe.running.arguments import usable_threads
 from qgpipe.running.plan_racing import Algorithms, race_plan, run_alone
@@ -87,9 +87,8 @@ def _plans(
 
 def _single(chosen: xr.Dataset) -> Plan:
     name = chosen.attrs["single"]
-    is_fixed = bool(chosen["deterministic"].sel(algorithm=name))
-    copies = 1 if is_fixed else chosen.attrs["processors"] // threads_of(chosen)[name]
-    return Plan.of_mix({Member(name): copies})
+    deterministic = chosen["algorithm"].values[chosen["deterministic"].values].tolist()
+    return single_plan(name, threads_of(chosen)[name], chosen.attrs["processors"], deterministic)
 
 
 def _race(
