@@ -52,7 +52,7 @@ def portfolio(
     algorithms: Algorithms = None,
     objective: Aim = "mean",
     estimator: Annotated[
-        str, typer.Option(metavar="NAME", help="auto, or plain: never pool few runs in a model.")
+        str, typer.Option(metavar="NAME", help="auto, or plain: no model, no jitter allowance.")
     ] = "auto",
     horizon: Horizon = None,
     penalty: Penalty = 1,
@@ -168,7 +168,9 @@ def plan(
     ] = None,
     algorithms: Algorithms = None,
     objective: Aim = "mean",
-    horizon: Horizon = None,
+    horizon: Annotated[
+        float | None, number_option("Cap costs here. [default: the cutoff, or 8 × the longest run]")
+    ] = None,
     penalty: Penalty = 1,
     deadline: Deadline = None,
     overhead: Overhead = 0,

@@ -16,7 +16,7 @@ from tests.workflow.studies import EXPERIMENT, Study, append, copy_sources, coun
 pytestmark = [pytest.mark.reruns, pytest.mark.xdist_group("reruns")]
 
 BASE = EXPERIMENT | {"processors": [2]}
-FIGURES = {"draw_figure": 6, "write_report": 1}
+FIGURES = {"draw_figure": 7, "write_report": 1}
 ANALYSES = {"aggregate_cells": 1, "design_portfolios": 1, "design_restarts": 1, "design_plan": 1}
 AFTER_SAMPLING = {"gather_runs": 1, **ANALYSES, **FIGURES}
 EVERYTHING = {"make_instances": 1, "sample_chunk": 1, **AFTER_SAMPLING}
@@ -222,8 +222,8 @@ def test_a_dry_run_names_the_setting_that_changed(study):
         ("-R figures", FIGURES),
         ("-nR figures", FIGURES),
         ("--forcerun=figures", FIGURES),
-        ("figures --force", {"draw_figure": 6}),
-        ("-R aggregate --omit-from portfolio", {"aggregate_cells": 1, "draw_figure": 2}),
+        ("figures --force", {"draw_figure": 7}),
+        ("-R aggregate --omit-from portfolio", {"aggregate_cells": 1, "draw_figure": 3}),
         ("--forceall --until sample", {"make_instances": 1, "sample_chunk": 1, "gather_runs": 1}),
     ],
 )
