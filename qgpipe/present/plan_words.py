@@ -73,7 +73,9 @@ def plan_outlook(stored: xr.Dataset) -> str:
     own, oracle = (stored.sel(kind=kind) for kind in (attrs["chosen"], VIRTUAL_BEST))
     if oracle["solved"] == 0:
         return "Nothing finishes within the horizon, so no plan can be recommended."
-    text = f"Expect a mean of {number(own['mean'])} {unit}, with {percent(own['solved'])} solved."
+    start = f", starts of {exact(attrs['overhead'])} included" if attrs["overhead"] else ""
+    mean = f"{number(own['mean'])} {unit}{start}"
+    text = f"Expect a mean of {mean}, with {percent(own['solved'])} solved."
     if attrs["chosen"] == "single":
         return f"{text} Nothing more complex clearly gains.{conflict_sentence(stored)}"
     speedup = with_interval(Estimate.of(stored, "speedup"))

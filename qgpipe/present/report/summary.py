@@ -24,6 +24,9 @@ def _decisions(topics: Sequence[Topic]) -> Iterator[list[str]]:
         for each in topic.decisions:
             lines = filter(None, [*each.lanes, each.outlook, each.command])
             yield [f"{each.heading} ({topic.title})", *(f"  {line}" for line in lines)]
+        restarts = [each for each in topic.findings if each.heading.startswith("Restarts")]
+        if restarts:
+            yield [f"{each.heading}: {each.sentences[0]}" for each in restarts]
 
 
 def _findings(topics: Sequence[Topic]) -> Iterator[list[str]]:
@@ -35,5 +38,6 @@ def _findings(topics: Sequence[Topic]) -> Iterator[list[str]]:
 def _warnings(topics: Sequence[Topic]) -> Iterator[str]:
     """What could overturn a decision comes first, and then what could overturn a finding."""
     yield from (each for topic in topics for each in topic.decision_warnings)
-    yield from (each for topic in topics for found in topic.findings for each in found.warnings)
+    for found in (found for topic in topics for found in topic.findings):
+        yield from (f"{found.heading}: {each}" for each in found.warnings)
     yield from (f"{topic.title}: {each}" for topic in topics for each in topic.warnings)

@@ -14,7 +14,7 @@ from qgpipe.study.store import read_chunk
 
 _SAMPLING = "sample_chunk"
 _USUAL_SECONDS = 1.5  # of a job, until one of its rule has ended
-_TELLING_SHARE = 0.02  # of the sampling; less says nothing of the rest
+_TELLING_SHARE = 0.05  # of a job's runs; fewer say more of its start than of the rest
 
 
 class _Running(NamedTuple):
@@ -73,19 +73,21 @@ class Workload:
         return self.made.total(), sum(chunk.runs for chunk in self.chunks.values())
 
     def seconds_left(self) -> float | None:
-        """If the jobs to come go as those so far did, and as many run at once."""
-        spent = {rule: float(sum(self.seconds[rule])) for rule in self.jobs}
-        for job in self.running.values():
-            spent[job.rule] += self.elapsed - job.since
-        left = sum(self._left_of(rule, spent[rule]) for rule in self.jobs if rule != _SAMPLING)
-        if self.chunks:
-            guessed = sum(chunk.seconds for chunk in self.chunks.values())
-            done = sum(each.seconds * self.made[n] / each.runs for n, each in self.chunks.items())
-            if done < _TELLING_SHARE * guessed:
+        """If the jobs to come go as those of their rule so far, and as many run at once."""
+        spent = left = 0.0
+        for rule, count in self.jobs.items():
+            running = [job for job in self.running.values() if job.rule == rule]
+            so_far = sum(self.seconds[rule]) + sum(self.elapsed - job.since for job in running)
+            lengths = self.seconds[rule] + [*filter(None, map(self._projected, running))]
+            if rule == _SAMPLING and count and not lengths:
                 return None
-            left += spent[_SAMPLING] * (guessed / done - 1)
-        return self.elapsed * left / total if (total := sum(spent.values())) else None
+            spent += so_far
+            left += max(count * fmean(lengths or [_USUAL_SECONDS]) - so_far, 0)
+        return self.elapsed * left / spent if spent else None
 
-    def _left_of(self, rule: str, spent: float) -> float:
-        each = fmean(self.seconds[rule] or [_USUAL_SECONDS])
-        return max(self.jobs[rule] * each - spent, 0)
+    def _projected(self, job: _Running) -> float | None:
+        """How long a sampling job will have taken, once it has made enough runs to tell."""
+        if job.chunk not in self.chunks:
+            return None
+        share = self.made[job.chunk] / self.chunks[job.chunk].runs
+        return (self.elapsed - job.since) / share if share >= _TELLING_SHARE else None
