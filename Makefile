@@ -43,9 +43,10 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("qgpipe needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
 
-# Only what a study needs. Python compiles the few modules that it uses as it meets them.
+# Only what a study needs. pip compiles no editable package, and each job would if it may not cache.
 $(CAN_RUN): requirements.lock pyproject.toml | $(BIN)/python
-	$(PIP) --no-compile --constraint requirements.lock --editable .
+	$(PIP) --constraint requirements.lock --editable .
+	$(BIN)/python -m compileall -q qgpipe
 	@touch $@
 
 # Also the cluster plugins, the tests' tools and the linters.

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from qgpipe.arrays import Array
-from qgpipe.datasets.runs import algorithm_names, checked_runs, first_conflict
+from qgpipe.datasets.runs import checked_runs, first_conflict
 from qgpipe.errors import InputError
 from qgpipe.limits import MAX_CUTOFF
 from qgpipe.quantities import check_range, parse_number
@@ -38,7 +38,7 @@ class Population:
         runs = checked_runs(runs)
         if runs["cost"].size == 0:
             raise InputError("there are no runs to analyse")
-        names = algorithm_names(runs)
+        names = [str(name) for name in runs["algorithm"].values]
         if len(set(names)) < len(names):
             raise InputError(f"two algorithms share a name: {', '.join(names)}")
         chosen = names if algorithms is None else list(dict.fromkeys(algorithms))

@@ -74,7 +74,7 @@ class Topic:
             self.findings.append(Findings("Mixes", _mix_sentences(portfolios), warnings))
         else:
             self._decide([decisions.of_mix(portfolios, each) for each in counts], warnings)
-        if further := [*filter(None, (cores_sentence(portfolios), sampling_sentence(portfolios)))]:
+        if further := _next_questions(portfolios):
             self.findings.append(Findings("Processors and sampling", further))
         self.tables = [_efficient_table(mixes_of(portfolios, each)) for each in counts]
         self.frontiers = {
@@ -99,6 +99,7 @@ class Topic:
         start = f"the measured start of {exact(restarts.attrs['overhead'])} backtracks"
         charged = {
             "Mixes": (_mix_sentences(portfolios), portfolio_warnings(portfolios)),
+            "Processors and sampling": (_next_questions(portfolios), []),
             "Restarts": (_restart_sentences(restarts), restart_warnings(restarts)),
         }
         both = []
@@ -162,6 +163,10 @@ def _mix_sentences(portfolios: xr.Dataset) -> list[str]:
     counts = portfolios["processors"].values.tolist()
     sentences = [portfolio_recommendation(portfolios, each) for each in counts]
     return [*sentences[:-1], f"{sentences[-1]} Means are of {cost_definition(portfolios)}."]
+
+
+def _next_questions(portfolios: xr.Dataset) -> list[str]:
+    return [*filter(None, (cores_sentence(portfolios), sampling_sentence(portfolios)))]
 
 
 def _restart_sentences(restarts: xr.Dataset) -> list[str]:
