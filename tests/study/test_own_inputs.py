@@ -94,7 +94,7 @@ def test_the_papers_advice_is_given_with_the_measured_start_too(snakemake, tmp_p
     headings = open_page(tmp_path / "results/report.html").locator("#findings h4").all_inner_texts()
     for topic in ("Mixes", "Restarts"):
         charged = headings.index(f"{topic}, with the measured start of {start:,g} backtracks")
-        assert headings[charged - 1] == f"{topic}, if starts are free"
+        assert headings[charged + 1] == f"{topic}, if starts are free"
 
 
 @pytest.mark.parametrize("command", ["portfolio", "plan"])

@@ -95,7 +95,7 @@ class Topic:
             self.findings.append(Findings("Restarts", sentences, warnings))
 
     def add_charged(self, portfolios: xr.Dataset, restarts: xr.Dataset) -> None:
-        """After the idealised ones, so that each question gets both answers side by side."""
+        """Beside the idealised findings, which must have been added."""
         start = f"the measured start of {exact(restarts.attrs['overhead'])} backtracks"
         charged = {
             "Mixes": (_mix_sentences(portfolios), portfolio_warnings(portfolios)),
