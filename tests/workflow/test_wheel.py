@@ -80,7 +80,8 @@ def test_an_install_from_git_goes_on_with_a_checkouts_study(repository, tmp_path
     study = Study(qgpipe.folder, repository).configure(EXPERIMENT)
     study.run("sample")
     study.configure(EXPERIMENT | {"strategies": ["brelaz-r", "brelaz-s"], "processors": [2]})
-    assert qgpipe("run", "--cores", "2").count("rule sample_chunk:") == 1
+    output = qgpipe("run", "--cores", "2", "--snakemake-output")
+    assert output.count("rule sample_chunk:") == 1
     assert (study.results / "report.html").exists()
 
     command = [qgpipe.command, "run", "--profile", "slurm"]
