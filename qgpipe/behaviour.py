@@ -17,13 +17,13 @@ VERSION = "1"  # raise it if the golden values ever must change
 TESTED = {
     "generators": "e9504dfdea33",
     "writers": "a3c1d51bdfee",
-    "brelaz-s": "e420b1ae7d17",
-    "brelaz-r": "74dc67fb91b9",
-    "r-brelaz-s": "24a9cffd0eff",
-    "r-brelaz-r": "2d094a155c75",
-    "first-fail": "f33dee1e9651",
-    "first-fail-min": "0fb44dc72b1a",
-    "belief": "ba5888f5b147",
+    "brelaz-s": "8cb150be6e3c",
+    "brelaz-r": "7a83871b0e36",
+    "r-brelaz-s": "bb57f702dc68",
+    "r-brelaz-r": "ce7f3b61f6df",
+    "first-fail": "0156b9190444",
+    "first-fail-min": "8ab8ee30139a",
+    "belief": "56d1c76272c7",
 }
 
 _SEARCH = ("search", "splitmix.py")

@@ -5,7 +5,7 @@ from typing import Any
 from numba import types
 
 from qgpipe.jit import inlined
-from qgpipe.search.primitives.bits import Bits, first, nothing, only
+from qgpipe.search.primitives.bits import Bits, first, is_one_word, nothing, only
 from qgpipe.search.primitives.structs import State, Struct, Table
 from qgpipe.search.primitives.tallies import Tally, at_zero, decremented, incremented
 
@@ -13,15 +13,18 @@ from qgpipe.search.primitives.tallies import Tally, at_zero, decremented, increm
 def layout(order: int, holes: int) -> Struct:
     """The state for squares of up to this order and number of holes."""
     cells, symbols = Bits(holes), Bits(order)
+    counts = {
+        "empty": cells,
+        "spare": Tally(cells, order),  # symbols left, less 2: it wraps as a cell is forced
+        "degree": Tally(cells, 2 * order),
+    }
     position = Struct(
         f"Position({order}, {holes})",
         row_lacks=Table(symbols, order),
         column_lacks=Table(symbols, order),
         allowing=Table(cells, order),  # by symbol; only its empty cells mean anything
-        empty=cells,
         leading=cells,  # the best at the last choice, if each placement since has struck them
-        spare=Tally(cells, order),  # symbols left, less 2: it wraps as a cell is forced
-        degree=Tally(cells, 2 * order),
+        **counts,
     )
     return Struct(
         f"Board({order}, {holes})",
@@ -38,6 +41,8 @@ def layout(order: int, holes: int) -> Struct:
         placed_cell=Table(types.uint16, holes),
         placed_symbol=Table(types.uint8, holes),
         struck=Table(cells, holes),  # the cells that lost the symbol
+        # By mark, and only on a board of one word, where a copy is quicker than counting back.
+        saved=Table(Struct(f"Counts({order}, {holes})", **counts), holes if holes <= 64 else 0),
     )
 
 
@@ -47,15 +52,6 @@ def _toggle(board: State, row: int, column: int, symbol: int, struck: Any) -> No
     board.now.allowing[symbol] ^= struck
     board.now.row_lacks[row] ^= only(board.now.row_lacks[row], symbol)
     board.now.column_lacks[column] ^= only(board.now.row_lacks[row], symbol)
-
-
-@inlined
-def _take_back(board: State, entry: int) -> tuple[int, int]:
-    """Give back the symbol of one placement on the trail. Returns its row and column."""
-    cell = board.placed_cell[entry]
-    row, column = board.row_of[cell], board.column_of[cell]
-    _toggle(board, row, column, board.placed_symbol[entry], board.struck[entry])
-    return row, column
 
 
 @inlined
@@ -70,49 +66,56 @@ def holes_left(board: State) -> int:
 
 @inlined
 def propagate(board: State, cell: int, symbol: int, forced: Any) -> bool:
-    """Place a symbol, and then that of each cell with one left. A dead end changes nothing."""
+    """Place a symbol, and then that of each cell with one left. False at a dead end."""
     now = board.now
-    empty, leading, spare, degree, mark = now.empty, now.leading, now.spare, now.degree, board.mark
     while True:
-        row, column = board.row_of[cell], board.column_of[cell]
+        row, column, mark = board.row_of[cell], board.column_of[cell], board.mark
         cross = board.in_row[row] | board.in_column[column]
-        empty ^= board.in_row[row] & board.in_column[column]
+        empty = now.empty ^ (board.in_row[row] & board.in_column[column])
         struck = now.allowing[symbol] & cross & empty
         if struck & forced:  # one of them would lose its last symbol
-            for entry in range(board.mark, mark):  # the counters were never stored
-                _take_back(board, entry)
             return False
         _toggle(board, row, column, symbol, struck)
         board.placed_cell[mark], board.placed_symbol[mark] = cell, symbol
         board.struck[mark] = struck
-        leading, mark = leading & struck, mark + 1
-        forced = (forced & empty) | (struck & at_zero(spare))
-        spare, degree = decremented(spare, struck), decremented(degree, cross)
+        now.empty, now.leading, board.mark = empty, now.leading & struck, mark + 1
+        forced = (forced & empty) | (struck & at_zero(now.spare))
+        now.spare = decremented(now.spare, struck)
+        now.degree = decremented(now.degree, cross)
         if not forced:
-            break
+            return True
         cell = first(forced)
         symbol = first(domain(board, cell))
-    now.empty, now.leading, now.spare, now.degree, board.mark = empty, leading, spare, degree, mark
-    return True
+
+
+@inlined
+def _copy_counts(source: State, target: State) -> None:
+    target.empty, target.spare, target.degree = source.empty, source.spare, source.degree
 
 
 @inlined
 def decide(board: State, cell: int, symbol: int, rules: Any) -> bool:
     """Place a symbol and propagate. False at a dead end."""
+    if is_one_word(board.now.empty):
+        _copy_counts(board.now, board.saved[board.mark])
     return propagate(board, cell, symbol, nothing(board.now.empty))
 
 
 @inlined
 def undo(board: State, mark: int) -> None:
-    """Go back to when the trail had this length."""
-    empty, spare, degree = board.now.empty, board.now.spare, board.now.degree
+    """Go back to the decision that was made when the trail had this length."""
+    now = board.now
     for entry in range(mark, board.mark):
-        row, column = _take_back(board, entry)
-        empty |= board.in_row[row] & board.in_column[column]
-        spare = incremented(spare, board.struck[entry])
-        degree = incremented(degree, board.in_row[row] | board.in_column[column])
-    board.now.empty, board.now.spare, board.now.degree, board.mark = empty, spare, degree, mark
-    board.now.leading = nothing(empty)
+        cell, struck = board.placed_cell[entry], board.struck[entry]
+        row, column = board.row_of[cell], board.column_of[cell]
+        _toggle(board, row, column, board.placed_symbol[entry], struck)
+        if not is_one_word(struck):
+            now.empty |= board.in_row[row] & board.in_column[column]
+            now.spare = incremented(now.spare, struck)
+            now.degree = incremented(now.degree, board.in_row[row] | board.in_column[column])
+    if is_one_word(now.empty):
+        _copy_counts(board.saved[mark], now)
+    now.leading, board.mark = nothing(now.empty), mark
 
 
 @inlined

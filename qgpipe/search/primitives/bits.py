@@ -89,6 +89,12 @@ def _same(bits: Any) -> Any:
     return bits if isinstance(bits, Bits) else None
 
 
+@primitive(lambda like: types.boolean)
+def is_one_word(builder: Builder, like: Value) -> Value:
+    """Whether such a set has room for only 64 members. The compiler drops the other branch."""
+    return cgutils.true_bit if like.type.count == 1 else cgutils.false_bit
+
+
 @primitive(_same)
 def nothing(builder: Builder, like: Value) -> Value:
     """The empty set, as wide as `like`."""

@@ -1,7 +1,7 @@
 """`Tally`: one small counter for each member of a `Bits`.
 
 A wide tally is bit-sliced: slice k is the set of members whose counter has bit k set, so a few
-vector instructions step hundreds of counters. With AVX-512, one for 64 members is a vector of bytes
+vector instructions step hundreds of counters. From AVX2 on, one for 64 members is a vector of bytes
 instead, since its slices would crowd the scalar registers.
 """
 
@@ -22,6 +22,7 @@ from qgpipe.search.primitives.llvm import (
     constant,
     cpu_has,
     primitive,
+    shuffle,
     splat,
 )
 
@@ -35,7 +36,7 @@ class Tally(types.Type):
 
     def __init__(self, bits: Bits, limit: int) -> None:
         self.bits, self.depth = bits, (limit - 1).bit_length()
-        self.in_bytes = bits.words == 1 and cpu_has("avx512bw")
+        self.in_bytes = bits.words == 1 and cpu_has("avx2")
         self.size = 64 if self.in_bytes else self.depth * bits.size
         super().__init__(f"Tally({bits}, {limit})")
 
@@ -65,10 +66,21 @@ def uniform(builder: Builder, like: Value, value: Value) -> Value:
     return cgutils.pack_array(builder, slices)
 
 
+def _flags(builder: Builder, members: Value) -> Value:
+    """For each byte, whether it is a member's."""
+    if cpu_has("avx512bw"):
+        return builder.bitcast(members, _FLAGS)
+    # Without mask registers, LLVM would take the bits out one by one.
+    copies = builder.bitcast(shuffle(builder, members, members, [0] * 8), _BYTES)
+    homes = shuffle(builder, copies, copies, [at // 16 * 16 + at // 8 for at in range(64)])
+    own_bit = _BYTES([1 << at % 8 for at in range(64)])
+    return builder.icmp_unsigned("==", builder.and_(homes, own_bit), own_bit)
+
+
 def _step(builder: Builder, tally: Value, members: Value, step: int) -> Value:
     if tally.type == _BYTES:
         stepped = builder.add(tally, constant(tally, step))
-        return builder.select(builder.bitcast(members, _FLAGS), stepped, tally)
+        return builder.select(_flags(builder, members), stepped, tally)
     slices, carry = [], members
     for old in cgutils.unpack_tuple(builder, tally):
         slices.append(builder.xor(old, carry))
@@ -146,7 +158,7 @@ def smallest(builder: Builder, rank: Value, among: Value) -> Value:
     """
     slices, zero = cgutils.unpack_tuple(builder, rank), among.type(None)
     words = among.type.count
-    digit = 2 if words == 8 else 1
+    digit = 2 if words == 8 and cpu_has("avx512f") else 1
     is_vacant = builder.icmp_unsigned("==", among, zero)
     least = builder.select(is_vacant, constant(among, 1 << len(slices)), zero)
     for power in reversed(range(0, len(slices), digit)):
@@ -154,7 +166,9 @@ def smallest(builder: Builder, rank: Value, among: Value) -> Value:
         options = [(s, constant(among, value << power)) for value, s in enumerate([*sets, among])]
         among, value = _first_occupied(builder, options)
         least = builder.or_(least, value)
-    least = builder.trunc(least, ir.VectorType(_SHORT, words))
+    # Given a truncation, LLVM would narrow each digit's step above, at a cost.
+    least = builder.bitcast(least, ir.VectorType(_SHORT, 4 * words))
+    least = shuffle(builder, least, least, range(0, 4 * words, 4))
     if words == 8 and cpu_has("sse4.1"):
         found = call(builder, "llvm.x86.sse41.phminposuw", least.type, least)
         best = builder.extract_element(found, WORD(0))
