@@ -3,6 +3,14 @@ def stored_sets(sources):
     return ancient(sorted({str(each.stored_set) for each in sources if each.stored_set}))
 
 
+def instances_priority(wildcards):
+    """Of the sets that need the search, one goes first and compiles it. The others would idle."""
+    searching = [name for name, each in study.sets.items() if each.searches]
+    if wildcards.instances not in searching:
+        return 3
+    return 4 if wildcards.instances == searching[0] else 2
+
+
 def instances_of_cell(experiment, cell):
     return stored_sets(study.sampled[experiment].sources_of(cell))
 

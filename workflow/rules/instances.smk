@@ -8,7 +8,7 @@ rule make_instances:
         f"{RESULTS}/benchmarks/instances/{{instances}}.tsv"
     wildcard_constraints:
         instances=any_of(study.sets),
-    priority: 3
+    priority: instances_priority
     resources:
         mem_mb=memory(lambda w: 3 * study.sets[w.instances].bytes / 1e6),
         runtime=runtime(lambda w: study.sets[w.instances].seconds),

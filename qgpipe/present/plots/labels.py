@@ -32,7 +32,7 @@ def label_points(
 
     def badness(pixel: Array, place: tuple[float, Bbox]) -> tuple[bool, int, float]:
         distance, box = place
-        covers = _covers(box, ink) + any(_covers(label, _leader(pixel, box)) for label in written)
+        covers = _covers([box], ink) + _covers(written, _leader(pixel, box))
         overlaps = box.count_overlaps(taken + written)
         return not _is_inside(box, axes.bbox), overlaps, distance + 40 * covers
 
@@ -76,8 +76,10 @@ def _leader(pixel: Array, box: Bbox) -> Array:
     return np.linspace(pixel, np.add(box.min, box.max) / 2, 12)
 
 
-def _covers(box: Bbox, pixels: Array) -> bool:
-    return box.count_contains(pixels) > 0
+def _covers(boxes: Sequence[Bbox], pixels: Array) -> bool:
+    """Whether any of the boxes holds any of the pixels."""
+    corners = np.reshape([box.get_points() for box in boxes], (-1, 2, 1, 2))
+    return bool(((corners[:, 0] < pixels) & (pixels < corners[:, 1])).all(axis=2).any())
 
 
 def _is_inside(box: Bbox, frame: Bbox) -> bool:

@@ -12,7 +12,7 @@ if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 # Looking for garbage among the imports takes a third of a short job's time.
-gc.set_threshold(200_000)
+gc.set_threshold(1_000_000)
 runpy.run_path(sys.argv.pop(1), run_name="__main__")
 # Its files are closed, and taking the interpreter down in order would only take time.
 sys.stdout.flush()

@@ -29,6 +29,11 @@ class InstanceSet:
         return f"{f'order{order}' if others else cell_name(order, fill)}_{digest(self.settings)}"
 
     @property
+    def searches(self) -> dict[str, str]:
+        """The version of each search that selects among the squares."""
+        return dict(each.split() for each in self.settings["code"][1:])
+
+    @property
     def bytes(self) -> int:
         return len(self.settings["fills"]) * self.settings["count"] * self.settings["order"] ** 2
 

@@ -139,9 +139,8 @@ class Study:
         return Task(script, self.code[script], settings, inputs, details)
 
     def instances(self, instances: str) -> Task:
-        settings = self.sets[instances].settings
-        searches = dict(each.split() for each in settings["code"][1:])
-        return Task("instances", self.code["instances"], settings, {}, searches=searches)
+        made = self.sets[instances]
+        return Task("instances", self.code["instances"], made.settings, {}, searches=made.searches)
 
     def chunk(self, chunk: str) -> Task:
         """The job checks the version of its algorithm, and needs no other code to stay the same."""
