@@ -17,13 +17,13 @@ VERSION = "1"  # raise it if the golden values ever must change
 TESTED = {
     "generators": "e9504dfdea33",
     "writers": "a3c1d51bdfee",
-    "brelaz-s": "8cb150be6e3c",
-    "brelaz-r": "7a83871b0e36",
-    "r-brelaz-s": "bb57f702dc68",
-    "r-brelaz-r": "ce7f3b61f6df",
-    "first-fail": "0156b9190444",
-    "first-fail-min": "8ab8ee30139a",
-    "belief": "56d1c76272c7",
+    "brelaz-s": "bb3bae15cee1",
+    "brelaz-r": "ba54fbde258a",
+    "r-brelaz-s": "381ce10d8213",
+    "r-brelaz-r": "8b9b58a0be6a",
+    "first-fail": "2f5828193ac9",
+    "first-fail-min": "5a16daced7a0",
+    "belief": "b1a87188fd2b",
 }
 
 _SEARCH = ("search", "splitmix.py")

@@ -112,8 +112,7 @@ def test_an_unusable_chosen_folder_is_named(tmp_path, monkeypatch):
         jit.cache_folder()
 
 
-def fingerprint():
-    names = ["brelaz-s", "r-brelaz-r", "first-fail-min", BEST_SEARCH.name, "belief"]
+def fingerprint(names=("brelaz-s", "r-brelaz-r", "first-fail-min", BEST_SEARCH.name, "belief")):
     squares = [scattered(20, 0, 0), scattered(22, 190, 0)]
     return [runs_of(s, name, range(5), 3000).cost.tolist() for s in squares for name in names]
 
@@ -122,3 +121,18 @@ def test_a_generic_cpu_gives_the_same_runs(request):
     script = "from tests.search.test_jit import fingerprint; print(fingerprint())"
     generic = python(script, request.config.rootpath, NUMBA_CPU_NAME="generic")
     assert generic == [str(fingerprint())]
+
+
+OTHER_VECTOR_FORMS = """
+from qgpipe.search.primitives import tallies
+from tests.search.test_jit import fingerprint
+has = tallies.cpu_has
+tallies.cpu_has = lambda feature: has(feature) != feature.startswith("avx512") or feature == "avx2"
+print(fingerprint(["brelaz-s", "r-brelaz-r"]))
+"""
+
+
+def test_the_forms_for_avx2_and_avx512_give_the_same_runs(request, tmp_path):
+    """Both are generic IR, so a CPU can also run the one that it would not choose."""
+    other = python(OTHER_VECTOR_FORMS, request.config.rootpath, QGPIPE_CACHE_DIR=tmp_path)
+    assert other == [str(fingerprint(["brelaz-s", "r-brelaz-r"]))]

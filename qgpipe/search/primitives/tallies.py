@@ -166,9 +166,7 @@ def smallest(builder: Builder, rank: Value, among: Value) -> Value:
         options = [(s, constant(among, value << power)) for value, s in enumerate([*sets, among])]
         among, value = _first_occupied(builder, options)
         least = builder.or_(least, value)
-    # Given a truncation, LLVM would narrow each digit's step above, at a cost.
-    least = builder.bitcast(least, ir.VectorType(_SHORT, 4 * words))
-    least = shuffle(builder, least, least, range(0, 4 * words, 4))
+    least = builder.trunc(least, ir.VectorType(_SHORT, words))
     if words == 8 and cpu_has("sse4.1"):
         found = call(builder, "llvm.x86.sse41.phminposuw", least.type, least)
         best = builder.extract_element(found, WORD(0))
