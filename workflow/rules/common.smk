@@ -1,3 +1,6 @@
+FIRST_TO_SEARCH = next((name for name, each in study.sets.items() if each.searches), None)
+
+
 def stored_sets(sources):
     # A set's name is a hash of all that it depends on, so the file's date says nothing.
     return ancient(sorted({str(each.stored_set) for each in sources if each.stored_set}))
@@ -5,10 +8,9 @@ def stored_sets(sources):
 
 def instances_priority(wildcards):
     """Of the sets that need the search, one goes first and compiles it. The others would idle."""
-    searching = [name for name, each in study.sets.items() if each.searches]
-    if wildcards.instances not in searching:
+    if not study.sets[wildcards.instances].searches:
         return 3
-    return 4 if wildcards.instances == searching[0] else 2
+    return 4 if wildcards.instances == FIRST_TO_SEARCH else 2
 
 
 def instances_of_cell(experiment, cell):
