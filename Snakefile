@@ -1,6 +1,6 @@
 import math
 
-from qgpipe.study.cells import (
+from qgpipe.study.targets import (
     compares_instances,
     first_cell,
     overhead_cells,

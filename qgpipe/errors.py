@@ -45,3 +45,12 @@ def about(subject: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{subject}: {error}") from None
+
+
+@contextmanager
+def trying_to(action: str) -> Iterator[None]:
+    """Turn an OSError in the block into an InputError such as "cannot read FILE: its cause"."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot {action}: {error.strerror or error}") from None

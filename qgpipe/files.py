@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from qgpipe.errors import InputError
+from qgpipe.errors import InputError, trying_to
 
 StrPath = str | os.PathLike[str]
 
@@ -42,12 +42,9 @@ def _decode(data: bytes) -> str:
 
 
 def read_bytes(path: StrPath, max_bytes: int) -> bytes:
-    try:
-        with Path(path).open("rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > max_bytes
-            data = b"" if too_large else file.read(max_bytes + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    with trying_to(f"read {path}"), Path(path).open("rb") as file:
+        too_large = os.fstat(file.fileno()).st_size > max_bytes
+        data = b"" if too_large else file.read(max_bytes + 1)
     if too_large or len(data) > max_bytes:
         raise _too_large(path, max_bytes)
     return data
@@ -95,13 +92,12 @@ def replacing(path: StrPath) -> Iterator[Path]:
     if final.exists() and not final.is_file():
         raise InputError(f"cannot write {path}: it is not a regular file")
     try:
-        final.parent.mkdir(parents=True, exist_ok=True)
-        yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
-        scratch.replace(final)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+        with trying_to(f"write {path}"):
+            final.parent.mkdir(parents=True, exist_ok=True)
+            yield scratch
+            with scratch.open("rb+") as written:
+                os.fsync(written.fileno())
+            scratch.replace(final)
     finally:
         with suppress(OSError):
             scratch.unlink()

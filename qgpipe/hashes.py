@@ -6,7 +6,7 @@ import re
 from functools import cache
 from pathlib import Path
 
-from qgpipe.errors import InputError
+from qgpipe.errors import InputError, trying_to
 from qgpipe.files import write_text
 from qgpipe.packaged import STATE
 
@@ -20,10 +20,8 @@ def digest(value: object) -> str:
 
 def of_file(path: Path, digits: int = 12) -> str:
     """A hash of the content. A file is read again only when its size or dates change."""
-    try:
+    with trying_to(f"read {path}"):
         return _of_file_in_state(str(path.absolute()), _state(path))[:digits]
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
 def check_content(path: Path, content: str) -> None:

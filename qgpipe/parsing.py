@@ -6,8 +6,9 @@ the same values. An error about a YAML file names the key and its line.
 
 import math
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import fields
 from decimal import ROUND_HALF_UP, Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,8 @@ MAX_SEED = 2**63 - 1  # a NetCDF attribute holds no more
 MAX_RUNS = 10**8  # in one dataset: instances × algorithms × runs
 MAX_LANES = 1024  # in a plan
 
+Parser = Callable[[Any], Any]  # It reads and checks a value as a user gave it.
+
 SECONDS_IN = {
     "nanoseconds": 1e-9,
     "microseconds": 1e-6,
@@ -37,7 +40,9 @@ def _decimal(value: object) -> Decimal:
     try:
         number = Decimal(str(value).strip())
     except InvalidOperation:
-        hint = "; write it without commas, such as 0.42 or 10_000" if "," in str(value) else ""
+        hint = (
+            "; give one number, without commas, as in 0.42 or 10_000" if "," in str(value) else ""
+        )
         raise InputError(f"{value!r} is not a number{hint}") from None
     if not number.is_finite() or not math.isfinite(number):
         raise InputError(f"{value!r} is not a finite number")
@@ -84,6 +89,12 @@ def parse_fill(value: object) -> float:
     return abs(float(fill))
 
 
+def parse_confidence(value: object) -> float:
+    if not 0.5 <= (confidence := parse_number(value)) < 1:
+        raise InputError(f"the confidence lies from 0.5 to below 1, such as 0.95, not {value}")
+    return confidence
+
+
 def clue_count(order: int, fill: float) -> int:
     """Fill × order², rounded half up, in decimal so that 0.145 × 100 is 15.
 
@@ -109,23 +120,30 @@ def check_range(what: str, value: float, low: float, high: float = math.inf) -> 
         raise InputError(f"{what} must be {bounds}, not {value:,}")
 
 
+def bounded(what: str, low: float, high: float = math.inf, parse: Parser = parse_number) -> Parser:
+    """The parser of a number within [low, high]. An error names it as `what`."""
+
+    def parse_bounded(value: object) -> float:
+        with about(what):
+            number = parse(value)
+        check_range(what, number, low, high)
+        return number
+
+    return parse_bounded
+
+
+def bounded_whole(what: str, low: int, high: float = math.inf) -> Parser:
+    return bounded(what, low, high, parse_whole)
+
+
 def whole(what: str, value: object, low: int, high: float = math.inf) -> int:
-    """A whole number within [low, high]. An error names it as `what`."""
-    with about(what):
-        number = parse_whole(value)
-    check_range(what, number, low, high)
-    return number
+    return bounded_whole(what, low, high)(value)
 
 
 def seconds(what: str, value: object) -> float | None:
     """A positive time, or None for no limit."""
-    if value is None:
-        return None
-    with about(what):
-        number = parse_number(value)
-    if number <= 0:
-        raise InputError(f"{what} must be above 0 seconds, not {value}")
-    return number
+    with about(f"{what} in seconds"):
+        return None if value is None else parse_positive(value)
 
 
 def parse_megabytes(value: object) -> float:
@@ -179,6 +197,35 @@ def known_keys(given: object, known: Collection[str]) -> dict[str, Any]:
         if key not in known:
             raise KeyProblem(key, problem=unknown("key", str(key), known))
     return {key: value for key, value in given.items() if value is not None}
+
+
+def parse_keys(
+    given: object, parsers: Mapping[str, Parser], required: Collection[str] = ()
+) -> dict[str, Any]:
+    """The given keys, each read by its parser."""
+    keys, parsed = known_keys(given, parsers), {}
+    for key, parse in parsers.items():
+        with under(key):
+            if key in keys:
+                parsed[key] = parse(keys[key])
+            elif key in required:
+                raise InputError("missing")
+    return parsed
+
+
+def parse_each(parse: Parser, given: object) -> list[Any]:
+    """One value or a list of them, each read by the parser."""
+    parsed = []
+    for position, value in enumerate(one_or_more(given)):
+        with under(position):
+            parsed.append(parse(value))
+    return parsed
+
+
+def field_parsers(kind: type) -> dict[str, Parser]:
+    """The parser of each field of a dataclass that is declared as `Annotated[TYPE, PARSER]`."""
+    types: dict[str, Any] = {field.name: field.type for field in fields(kind)}
+    return {name: it.__metadata__[0] for name, it in types.items() if hasattr(it, "__metadata__")}
 
 
 def as_word(given: object) -> str:

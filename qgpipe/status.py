@@ -21,6 +21,7 @@ class Status(IntEnum):
 
 FINISHED = (Status.SAT, Status.UNSAT, Status.SOLVED)
 GAP = "primal gap"  # the unit of a cost that says how far a run's score is from the best one
+OWN_LIMIT = "A solver that gives none when it is interrupted needs a lower limit of its own."
 
 
 class Failure(IntEnum):

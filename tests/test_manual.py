@@ -10,9 +10,8 @@ from pathlib import Path
 import pytest
 
 import qgpipe
-from qgpipe.config.experiment import Experiment
 from qgpipe.config.loading import load_config
-from qgpipe.config.model import Config
+from qgpipe.config.model import Config, Experiment
 from qgpipe.packaged import DEFAULT_CONFIG
 from qgpipe.solvers.declaration import KEYS
 

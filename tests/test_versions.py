@@ -9,7 +9,7 @@ from qgpipe import versions
 from qgpipe.config.loading import load_config
 from qgpipe.packaged import PACKAGE
 from qgpipe.search.strategies import STRATEGIES, Search
-from qgpipe.study.preflight import checked_study
+from qgpipe.study.startup import checked_study
 
 
 def found_versions():

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from qgpipe import __version__
-from qgpipe.cli import advise, sample, squares, study
+from qgpipe.cli import advise, instances, study
 from qgpipe.cli.common import note
 from qgpipe.cli.race import SUMMARY, race_command
 from qgpipe.errors import InputError
@@ -30,7 +30,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for commands in (study, squares, sample, advise):
+for commands in (study, instances, advise):
     app.add_typer(commands.app)
 
 

@@ -70,8 +70,8 @@ def clean(
     """List the samples, figures and compiled kernels that this folder's study no longer uses."""
     from qgpipe.config.loading import config_files, load_config
     from qgpipe.study import cleaning
-    from qgpipe.study.preflight import checked_study
     from qgpipe.study.staleness import is_locked
+    from qgpipe.study.startup import checked_study
 
     if delete and is_locked():
         raise InputError("a study is running here, or was killed; see `qgpipe run --unlock`")

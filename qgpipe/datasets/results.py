@@ -264,17 +264,8 @@ VALIDATION = Schema(
         "restarted": Variable(_PLAN, "a restart schedule rather than a mix", "bool"),
     },
     variables={
-        **{
-            f"{source}{suffix}": Variable(
-                _PLAN, f"{part} {source} mean of min(X, horizon)", units=COST
-            )
-            for source in ("predicted", "observed")
-            for suffix, part in (
-                ("", "the"),
-                ("_low", "lower limit of the"),
-                ("_high", "upper limit of the"),
-            )
-        },
+        **estimate("predicted", _PLAN, "predicted mean of min(X, horizon)", COST),
+        **estimate("observed", _PLAN, "observed mean of min(X, horizon)", COST),
         "agrees": Variable(_PLAN, "the two means differ by no more than sampling error", "bool"),
     },
     attrs={
@@ -359,9 +350,7 @@ def mix_label(result: xr.Dataset, mix: int) -> str:
 
 def threads_of(result: xr.Dataset) -> dict[str, int]:
     """The processors that a copy of each algorithm takes."""
-    names = result["algorithm"].values.tolist()
-    threads = result["threads"].values.tolist() if "threads" in result else [1] * len(names)
-    return dict(zip(names, threads, strict=True))
+    return result["threads"].to_series().to_dict()
 
 
 def cells_by_order(cells: xr.Dataset) -> dict[int, xr.Dataset]:

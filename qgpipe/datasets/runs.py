@@ -6,7 +6,6 @@ cut off is a lower bound.
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -100,14 +99,6 @@ INSTANCES = Schema(
         "square": Variable(("instance", "row", "column"), "symbol from 0; -1 is a hole", "int8"),
         "duplicate": Variable(("instance",), "equal squares before this one at its fill", "int64"),
     },
-)
-
-# Format 1 stored a study's runs in these.
-CHUNK = Schema(
-    "chunk",
-    coords={},
-    variables={name: replace(each, dims=("position",)) for name, each in RUNS.variables.items()},
-    attrs={"start": "run × instances + instance, of the first position"},
 )
 
 
@@ -232,7 +223,8 @@ def describe_runs(runs: xr.Dataset) -> str:
         f"{plural(each.sum(), 'run')} ({_span(each)} for each pair), costs in {unit}",
         f"{limits.size:,} censored"
         + (f" (cut off at {_span(limits)})" if limits.size else "")
-        + f", {_failures(runs)}",
+        + f", {_failures(runs)}"
+        + (f"; {runs['score'].count().item():,} with a score" if "score" in runs else ""),
         *notes_and_warnings(runs),
     ]
     return "\n  ".join(map(printable, lines))

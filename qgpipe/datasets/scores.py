@@ -14,7 +14,7 @@ from qgpipe.datasets.runs import DIMS, RUNS, checked_runs, of_algorithms, runs_d
 from qgpipe.errors import InputError
 from qgpipe.parsing import SECONDS_IN
 from qgpipe.plans.members import Named
-from qgpipe.status import FINISHED, GAP, Status
+from qgpipe.status import FINISHED, GAP, OWN_LIMIT, Status
 
 _TOLERANCE = 1e-3  # Solvers call a solution optimal when its gap is below about 1e-4.
 
@@ -83,9 +83,10 @@ def _warnings(runs: xr.Dataset) -> Iterator[str]:
             f"{run['gap'].item():.2g}. An answer ends a race at once, so the gaps of races may be "
             "larger than stated; let only a proven optimum count as an answer."
         )
+    yield from unscored_warnings(runs)
+
+
+def unscored_warnings(runs: xr.Dataset) -> list[str]:
     is_scored = runs["score"].notnull().where(runs["status"] == Status.CUTOFF)
-    for name in runs["algorithm"].values[is_scored.mean(["instance", "run"]) == 0]:
-        yield (
-            f"No run of {name} that was cut off has a score. If it gives none when it is "
-            "interrupted, give it a lower limit of its own."
-        )
+    names = runs["algorithm"].values[is_scored.mean(["instance", "run"]) == 0]
+    return [f"No run of {name} that was cut off has a score. {OWN_LIMIT}" for name in names]

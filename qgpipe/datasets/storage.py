@@ -16,7 +16,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from qgpipe import __version__
-from qgpipe.errors import InputError
+from qgpipe.errors import InputError, trying_to
 from qgpipe.files import StrPath, replacing
 
 FORMAT_VERSION = 2
@@ -83,7 +83,8 @@ class Schema:
         """Raise an InputError unless a caller has passed a complete dataset of this kind."""
         if not isinstance(dataset, xr.Dataset) or not self.required <= set(dataset.variables):
             found = getattr(dataset, "qgpipe_kind", type(dataset).__name__)
-            raise InputError(f"expected a whole dataset of {self.kind}, not {found}")
+            maker = f"`qgpipe.{self.kind.replace('portfolios', 'portfolio')}`"
+            raise InputError(f"expected a whole dataset of {self.kind} from {maker}, not {found}")
 
     @property
     def required(self) -> set[str]:
@@ -117,12 +118,10 @@ def load(path: StrPath, schema: Schema | None = None) -> xr.Dataset:
     """Read a dataset of ours into memory, of the given kind if there is one."""
     if not Path(path).is_file():
         raise InputError(f"cannot read {path}: no such file")
-    try:
+    with trying_to(f"read {path}"):
         # Given the file's name, HDF5 would lock it. That fails if another process holds the lock,
         # or if the file system has none.
         content = Path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
     try:
         dataset = xr.load_dataset(
             content, engine="netcdf4", decode_timedelta=False, decode_times=False

@@ -17,11 +17,13 @@ from qgpipe.datasets.scores import gap_runs
 from qgpipe.datasets.storage import Schema
 from qgpipe.design.options import Options
 from qgpipe.design.restart_model import RestartModel
+from qgpipe.errors import InputError
 from qgpipe.parsing import SECONDS_IN, denoised
 from qgpipe.plans.members import Member
 from qgpipe.statistics.resampling import Bootstrap
 from qgpipe.statistics.run_data import RunData
 from qgpipe.statistics.survival import ROUNDING
+from qgpipe.status import FINISHED
 
 _TIE_BREAK = 1e-6  # Where chances of meeting the deadline differ by less, the lower mean wins.
 
@@ -126,7 +128,10 @@ def run_data(runs: xr.Dataset, options: Options) -> RunData:
     """The chosen algorithms' runs, with the cost that the objective is about."""
     if options.objective == "score":
         runs = gap_runs(runs, options.algorithms)
-    return RunData.of(runs, options.algorithms, options.overhead)
+    data = RunData.of(runs, options.algorithms, options.overhead)
+    if "score" in runs and not np.isin(data.status, FINISHED).any():
+        raise InputError("no run finished; for the best score by their limit, set objective score")
+    return data
 
 
 def _mean_with_reruns(cost: CappedCost, origin: float) -> Array:

@@ -9,17 +9,22 @@ The Snakefile imports this module through the config, so it must not import nump
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any, Self, get_args
+from typing import Annotated, Any, Self
 
-from qgpipe.errors import InputError, about, choice
+from qgpipe.errors import InputError, choice
 from qgpipe.parsing import (
     MAX_CUTOFF,
     MAX_LANES,
     MAX_SEED,
     KeyProblem,
+    Parser,
+    bounded,
+    bounded_whole,
     check_range,
+    field_parsers,
+    parse_confidence,
     parse_number,
     under,
     whole,
@@ -33,7 +38,6 @@ from qgpipe.plans.members import (
     parse_members,
     parse_restarts,
 )
-from qgpipe.statistics import parse_confidence
 
 OBJECTIVES = ("deadline", "mean", "score")  # `Analysis.objective` defines them.
 ESTIMATORS = ("auto", "plain")
@@ -43,23 +47,13 @@ _OF_TIMES = ("horizon", "penalty", "deadline", "overhead", "restarted", "interle
 MAX_COPIES = 10_000  # A mix has at most this many runs, which is processors × interleave.
 
 
-def _number(what: str, low: float = 0, high: float = MAX_CUTOFF) -> Callable[[object], float]:
-    def parse(given: object) -> float:
-        with about(what):
-            number = parse_number(given)
-        check_range(what, number, low, high)
-        return number
-
-    return parse
-
-
-def _whole(what: str, low: int, high: int) -> Callable[[object], int]:
-    return partial(whole, what, low=low, high=high)
+def _cost(what: str) -> Parser:
+    return bounded(what, 0, MAX_CUTOFF)
 
 
 def _time_slice(given: object) -> float:
     """None and 0 both stand for turns that are infinitely short."""
-    return _number("the time slice", 1e-12)(given) if parse_number(given or 0) else 0.0
+    return bounded("the time slice", 1e-12, MAX_CUTOFF)(given) if parse_number(given or 0) else 0.0
 
 
 def _processor_counts(given: object) -> tuple[int, ...]:
@@ -76,25 +70,41 @@ def _one_processor_count(given: object) -> tuple[int]:
 class Options:
     """What the user asks of `portfolio`, `restarts` or `plan`, whose docstrings explain it.
 
-    The annotation of a field holds the function that reads and checks a given value.
+    The annotation of a field holds the function that reads and checks a given value, and its
+    docstring is the help of its flag.
     """
 
     processors: Annotated[tuple[int, ...], _processor_counts] = ()
     algorithms: Annotated[Named | None, listed] = None
+    """The algorithms to use, as A,B or as a mix. [default: all]"""
     objective: Annotated[str, partial(choice, "objective", known=OBJECTIVES)] = "mean"
+    """What to be best at: mean, deadline or score."""
     estimator: Annotated[str, partial(choice, "estimator", known=ESTIMATORS)] = "auto"
-    horizon: Annotated[float | None, _number("the horizon")] = None
-    penalty: Annotated[float, _number("the penalty", 1, 10**6)] = 1.0
-    deadline: Annotated[float | None, _number("the deadline")] = None
-    overhead: Annotated[float, _number("the overhead")] = 0.0
+    """auto, or plain: no model, no jitter allowance."""
+    horizon: Annotated[float | None, _cost("the horizon")] = None
+    """Cap costs here. [default: as far as all algorithms are known]"""
+    penalty: Annotated[float, bounded("the penalty", 1, 10**6)] = 1.0
+    """An unsolved run costs X horizons (PAR-k)."""
+    deadline: Annotated[float | None, _cost("the deadline")] = None
+    """Add the chance of finishing by X."""
+    overhead: Annotated[float, _cost("the overhead")] = 0.0
+    """The cost of starting an attempt."""
     restarted: Annotated[Sequence[str], listed] = ()
+    """Add restarted members, as A,B: best, luby:10 or NAME@fixed:5."""
     schedules: Annotated[Sequence[str], listed] = ()
-    interleave: Annotated[int, _whole("interleave", 1, 64)] = 1
+    """Also evaluate these, as A,B: fixed:C, luby:U or geometric:C:GROWTH."""
+    interleave: Annotated[int, bounded_whole("interleave", 1, 64)] = 1
+    """Runs that take turns on each processor."""
     time_slice: Annotated[float, _time_slice] = 0.0
-    suspended: Annotated[int | None, _whole("suspended", 0, MAX_CUTOFF)] = None
+    """The length of a turn, where 0 is infinitely short."""
+    suspended: Annotated[int | None, bounded_whole("suspended", 0, MAX_CUTOFF)] = None
+    """The most runs that wait in memory. [default: 3 a processor]"""
     confidence: Annotated[float, parse_confidence] = 0.95
-    resamples: Annotated[int, _whole("resamples", 20, 10_000)] = RESAMPLES
-    seed: Annotated[int, _whole("the seed", 0, MAX_SEED)] = 0
+    """The level of every interval."""
+    resamples: Annotated[int, bounded_whole("resamples", 20, 10_000)] = RESAMPLES
+    """Bootstrap resamples."""
+    seed: Annotated[int, bounded_whole("the seed", 0, MAX_SEED)] = 0
+    """The seed of the bootstrap, the model, the folds and the search."""
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
@@ -103,12 +113,10 @@ class Options:
         A function whose parameters are options can therefore pass its `locals()`.
         """
         values = {}
-        for field in fields(cls):
-            value = given.get(field.name)
-            if field.name in given and not (value is None and field.default is None):
-                _, parse = get_args(field.type)
-                with under(field.name):
-                    values[field.name] = parse(value)
+        for name, parse in field_parsers(cls).items():
+            if name in given and not (given[name] is None and getattr(cls, name) is None):
+                with under(name):
+                    values[name] = parse(given[name])
         return cls(**values)
 
     def __post_init__(self) -> None:
@@ -198,6 +206,8 @@ class PlanOptions(Options):
     """A plan is made for one number of processors, and a plan file holds at most MAX_LANES."""
 
     processors: Annotated[tuple[int], _one_processor_count] = (1,)
+    horizon: Annotated[float | None, _cost("the horizon")] = None
+    """Cap costs here. [default: the cutoff, or 8 × the longest run]"""
 
 
 def is_best(restarted: str) -> bool:

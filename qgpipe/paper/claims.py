@@ -269,12 +269,12 @@ def _efficient_set(processors: int, claimed: set[int], portfolios: xr.Dataset) -
     mixes = mixes.assign_coords(mix=mixes["counts"].sel(algorithm=EARLY).values).sortby("mix")
     found = set(mixes["mix"].values[mixes["efficient"].values].tolist())
     shares = dict(zip(mixes["mix"].values.tolist(), mixes["efficient_share"].values, strict=True))
-    often = ", ".join(f"{it:.0%} of the time with {n}" for n, it in shares.items() if it >= 0.01)
+    often = ", ".join(f"{it:.0%} for {n} copies" for n, it in shares.items() if it >= 0.01)
     yield Claim(
         f"efficient-set-{processors}",
         f"On {processors} processors the efficient mixes have {_listed(claimed)} copies of {EARLY}",
         f"{_listed(found)} copies, with costs capped at {number(portfolios.attrs['horizon'])}; "
-        f"when the runs are resampled, a mix is efficient {often}",
+        f"the share of resamples in which a mix is efficient is {often}",
         graded(found == claimed, bool(found & claimed)),
         "the same set; partly: the sets overlap. claims.csv has the share of mixes in both",
         len(found & claimed) / len(found | claimed),

@@ -105,6 +105,8 @@ def _opening(claims: Sequence[dict[str, str]]) -> list[str]:
     ]
     for how, verdict in (("In full", REPRODUCED), ("In part", PARTLY)):
         if figures := dict.fromkeys(it["figure"] for it in claims if it["verdict"] == verdict):
-            lines.append(f"  {how}: see Figure{'s' * (len(figures) > 1)} {', '.join(figures)}")
+            lines.append(
+                f"  {how}: claims on Figure{'s' * (len(figures) > 1)} {', '.join(figures)}"
+            )
     failed = (claim for claim in claims if claim["verdict"] == NOT_REPRODUCED)
     return lines + [f"  Not at all, Figure {it['figure']}: {it['claim']}" for it in failed]

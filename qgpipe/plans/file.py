@@ -18,9 +18,12 @@ from qgpipe.parsing import (
     MAX_LANES,
     Document,
     KeyProblem,
+    Parser,
     as_entries,
     as_word,
-    known_keys,
+    bounded_whole,
+    parse_each,
+    parse_keys,
     parse_positive,
     under,
     whole,
@@ -105,16 +108,13 @@ def _key_and_value(key: str, value: object) -> str:
 
 def plan_in(document: Document) -> Plan:
     """The plan in a file. Its solvers' declarations are returned unchecked, and none is run."""
+    parsers: dict[str, Parser] = {"plan_format": str, "unit": as_word, "processors": _lanes}
     with document.naming_lines():
-        with under("plan_format"):
+        with under("plan_format"):  # A newer format may have other keys.
             _check_format(document.values.get("plan_format"))
-        keys = known_keys(document.values, ("plan_format", "unit", "processors", "solvers"))
-        with under("unit"):
-            unit = as_word(keys.get("unit", "seconds")).strip().lower()
-        with under("processors"):
-            lanes = _lanes(keys.get("processors"))
-        with under("solvers"):
-            return Plan(lanes, unit, tuple(as_entries(keys.get("solvers", []))))
+        keys = parse_keys(document.values, parsers | {"solvers": as_entries}, ["processors"])
+    unit = keys.get("unit", "seconds").strip().lower()
+    return Plan(keys["processors"], unit, tuple(keys.get("solvers", ())))
 
 
 def _check_format(given: object) -> None:
@@ -124,63 +124,52 @@ def _check_format(given: object) -> None:
         raise InputError(f"format {given} is newer than this qgpipe reads ({FORMAT}); upgrade it")
 
 
+def _some(parse: Parser, given: object) -> list[Any]:
+    if not as_entries(given):
+        raise InputError("list at least one")
+    return parse_each(parse, given)
+
+
 def _lanes(given: object) -> tuple[Lane, ...]:
-    lanes: list[Lane] = []
-    for position, entry in enumerate(as_entries(given)):
-        with under(position):
-            keys = known_keys(entry, ("turns", "copies"))
-            with under("copies"):
-                copies = whole("the copies", keys.get("copies", 1), 1, MAX_LANES)
-            with under("turns"):
-                lanes += [_lane(as_entries(keys.get("turns")))] * copies
-            if len(lanes) > MAX_LANES:
-                raise InputError(f"a plan has at most {MAX_LANES:,} processors")
-    if not lanes:
-        raise InputError("list at least one")
-    return tuple(lanes)
+    parsers = {"turns": _lane, "copies": bounded_whole("the copies", 1, MAX_LANES)}
+    groups = _some(lambda entry: {"copies": 1} | parse_keys(entry, parsers, ["turns"]), given)
+    if sum(group["copies"] for group in groups) > MAX_LANES:
+        raise InputError(f"a plan has at most {MAX_LANES:,} processors")
+    return tuple(group["turns"] for group in groups for _ in range(group["copies"]))
 
 
-def _lane(entries: list[Any]) -> Lane:
-    if not entries:
-        raise InputError("list at least one")
-    turns: list[Turn] = []
-    for position, entry in enumerate(entries):
-        with under(position):
-            turn = _turn(known_keys(entry, ("start", "resume", "for", "restarts")))
-            name, is_last = turn.member.algorithm, position == len(entries) - 1
-            if turn.resumes and all(earlier.member.algorithm != name for earlier in turns):
-                raise InputError(f"no earlier turn of this processor starts {name!r}")
-            if turn.member.schedule and not is_last:
-                raise KeyProblem("restarts", problem="only a processor's last turn can have them")
-            if math.isinf(turn.length) and not is_last:
-                raise KeyProblem("for", problem="missing, so the later turns would never come")
-        turns.append(turn)
+def _lane(given: object) -> Lane:
+    turns: list[Turn] = _some(_turn, given)
+    for at, (member, length, resumes) in enumerate(turns):
+        name, is_last = member.algorithm, at == len(turns) - 1
+        if resumes and all(earlier.member.algorithm != name for earlier in turns[:at]):
+            raise KeyProblem(at, problem=f"no earlier turn of this processor starts {name!r}")
+        if member.schedule and not is_last:
+            raise KeyProblem(at, "restarts", problem="only a processor's last turn can have them")
+        if math.isinf(length) and not is_last:
+            raise KeyProblem(at, "for", problem="missing, so the later turns would never come")
     return tuple(turns)
 
 
-def _turn(keys: Mapping[str, Any]) -> Turn:
-    if ("start" in keys) == ("resume" in keys):
+def _turn(given: object) -> Turn:
+    # A name is taken as it stands: brelaz-r+luby:10 restarts by itself, in backtracks.
+    parsers = {"start": as_word, "resume": as_word, "for": parse_positive}
+    keys = parse_keys(given, parsers | {"restarts": lambda text: Schedule.parse(as_word(text))})
+    if ("start" in keys) == (resumes := "resume" in keys):
         raise InputError("a turn has either `start` or `resume`")
-    verb = "start" if "start" in keys else "resume"
-    with under(verb):
-        name = as_word(keys[verb])  # verbatim: brelaz-r+luby:10 restarts by itself, in backtracks
-    with under("for"):
-        length = parse_positive(keys["for"]) if "for" in keys else math.inf
-    with under("restarts"):
-        schedule = Schedule.parse(as_word(keys["restarts"])) if "restarts" in keys else None
-        if schedule and keys.keys() & {"resume", "for"}:
-            raise InputError("go with `start` alone: each is a fresh run, and they have no end")
-    return Turn(Member(name, schedule), length, resumes=verb == "resume")
+    if "restarts" in keys and (resumes or "for" in keys):
+        problem = "go with `start` alone: each is a fresh run, and they have no end"
+        raise KeyProblem("restarts", problem=problem)
+    member = Member(keys["resume" if resumes else "start"], keys.get("restarts"))
+    return Turn(member, keys.get("for", math.inf), resumes)
 
 
 def solver_entries(path: StrPath) -> list[Any]:
     """The `solvers` of a config, as they are written, with the keys of their presets filled in."""
-    document, entries = Document(path, first_key="solvers"), []
+    document = Document(path, first_key="solvers")
     with document.naming_lines(), under("solvers"):
-        for position, entry in enumerate(as_entries(document.values.get("solvers") or [])):
-            with under(position):
-                entries.append(expanded(entry) if isinstance(entry, dict) else entry)
-    return entries
+        entries = as_entries(document.values.get("solvers") or [])
+        return parse_each(lambda it: expanded(it) if isinstance(it, dict) else it, entries)
 
 
 def declaring(entries: Iterable[Any], algorithms: Collection[str]) -> tuple[Mapping[str, Any], ...]:

@@ -105,8 +105,7 @@ FIGURE_KINDS = {
         "practice",
         "plot_validation",
         "Each of the best mixes and restart schedules was really run, on seeds that the prediction "
-        "never saw. A point on the diagonal is a prediction that came true; bars are confidence "
-        "intervals.",
+        "never saw. The predicted mean stands in brackets; bars are confidence intervals.",
     ),
     "timing": FigureKind(
         "Backtracks against seconds",

@@ -23,7 +23,8 @@ class PlanDataset(xr.Dataset):
 
     def _repr_html_(self) -> str:
         text = getattr(self, "_text", "")
-        return f'<pre style="white-space: pre-wrap">{escape(text)}</pre>{super()._repr_html_()}'
+        style = "white-space: pre-wrap; font-family: monospace"
+        return f'<pre style="{style}">{escape(text)}</pre>{super()._repr_html_()}'
 
 
 def _printing(make: Callable[Given, xr.Dataset]) -> Callable[Given, xr.Dataset]:

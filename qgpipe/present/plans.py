@@ -54,7 +54,9 @@ def lane_widths(stored: xr.Dataset) -> list[int]:
 
 def plan_heading(stored: xr.Dataset) -> str:
     attrs = stored.attrs
-    return f"The plan for {plural(attrs['processors'], 'processor')}: {KIND_NAMES[attrs['chosen']]}"
+    kind = KIND_NAMES[attrs["chosen"]]
+    kind += f", but one call of {attrs['direct']} is quicker" if attrs.get("direct") else ""
+    return f"The plan for {plural(attrs['processors'], 'processor')}: {kind}"
 
 
 def lane_lines(stored: xr.Dataset) -> list[str]:
@@ -94,7 +96,7 @@ def plan_outlook(stored: xr.Dataset) -> str:
         return "Nothing finishes within the horizon, so no plan can be recommended."
     start = f", including {exact(attrs['overhead'])} for each start" if attrs["overhead"] else ""
     rival = f"choosing one algorithm (here {attrs['single']})"
-    if attrs["objective"] == "deadline" and "deadline_gain" in stored:
+    if attrs["objective"] == "deadline":
         expected = (
             f"{percent(own['by_deadline'])} solved by {exact(attrs['deadline'])} {unit}{start}"
         )
@@ -102,7 +104,7 @@ def plan_outlook(stored: xr.Dataset) -> str:
         gain = f"The gain over {rival} is {points} percentage points"
         is_sure = stored["deadline_gain_low"] > 0
     else:
-        mean = with_interval(Estimate.of(own, "mean")) if "mean_low" in own else number(own["mean"])
+        mean = with_interval(Estimate.of(own, "mean"))
         expected = f"{a_mean_of(mean, stored)}{start}, with {percent(own['solved'])} "
         expected += "scored" if are_gaps(stored) else "solved"
         speedup = with_interval(Estimate.of(stored, "speedup"))
@@ -121,8 +123,8 @@ def _how_to_run(stored: xr.Dataset) -> str:
         return f" Race it with{timeout_option(stored) or ' the limit of its runs as --timeout'}."
     if direct := stored.attrs.get("direct"):
         return (
-            f" Call {direct} directly: `race` itself takes about {RACE_SECONDS} seconds, which is "
-            "more than the plan saves over that one run."
+            f" Call {direct} directly: a race itself takes about {RACE_SECONDS} seconds, and would "
+            "save less than that."
         )
     plan = plan_as_stored(stored)
     return "".join(
@@ -206,6 +208,6 @@ def write_with_solvers(plan: xr.Dataset, path: StrPath, entries: Sequence[Any]) 
     for entry in (each for each in declaring(entries, turns.algorithms) if "function" in each):
         raise InputError(f"a plan file cannot hold {entry['name']}, a Python function; {remedy}")
     if functions:
-        comments.append(f"This file lacks the Python functions {', '.join(sorted(functions))}")
+        comments.append(f"This file lacks these Python functions: {', '.join(sorted(functions))}")
         logging.getLogger("qgpipe").warning(f"warning: {path}: {comments[-1]}; {remedy}")
     file.write_plan(replace(turns, solvers=declared), path, comments)

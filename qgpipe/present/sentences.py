@@ -80,7 +80,7 @@ def _mix_advice(mixes: xr.Dataset, processors: int) -> str:
     single = f"{processors // threads[name]} × {name}"
     label, mean = mix_label(mixes, int(best["mix"])), with_interval(Estimate.of(best, "mean"))
     is_shared = attrs["interleave"] > 1
-    if attrs.get("objective") == "deadline":
+    if attrs["objective"] == "deadline":
         where += ", to do best by the deadline,"
     elif is_shared and mixes["speedup"] < 1:
         return (
@@ -115,7 +115,7 @@ def _gain(mixes: xr.Dataset, single: str) -> str:
     speedup = with_interval(Estimate.of(mixes, "speedup"))
     if mixes["speedup_low"] > 1:
         caveat = ""
-    elif (share := float(mixes.get("gain_share", 0))) >= LIKELY:
+    elif (share := float(mixes["gain_share"])) >= LIKELY:
         caveat = f"; a gain is likely, since {share:.0%} of resamples show one"
     else:
         caveat = ", which may be no gain at all"
@@ -141,7 +141,7 @@ def _held_out(mixes: xr.Dataset) -> str:
 
 
 def _origin(mixes: xr.Dataset) -> str:
-    if not mixes.get("pooled"):
+    if not mixes["pooled"]:
         return ""
     if mixes["extrapolated"][0]:
         return "These figures are extrapolated: the mix has more copies than an instance has runs."
@@ -150,7 +150,7 @@ def _origin(mixes: xr.Dataset) -> str:
 
 def cores_sentence(portfolios: xr.Dataset, is_advice: bool = True) -> str:
     """How many processors are worth using, or "" if only one was asked about."""
-    if portfolios.sizes.get("cores", 1) == 1:
+    if portfolios.sizes["cores"] == 1:
         return ""
     cores, speedups = portfolios["cores"].values, portfolios["core_speedup"].values
     most = with_interval(Estimate.of(portfolios.isel(cores=-1), "core_speedup"))
@@ -164,13 +164,11 @@ def cores_sentence(portfolios: xr.Dataset, is_advice: bool = True) -> str:
     if enough < cores[-1]:
         return f"{text}; {enough:,} give {number(speedups[cores == enough][0])}, and are enough."
     before = f", and that of {cores[-2]:,} is {number(speedups[-2])}" if len(cores) > 2 else ""
-    return f"{text}{before}, so all are worth it."
+    return f"{text}{before}, so fewer would be slower."
 
 
 def sampling_sentence(portfolios: xr.Dataset) -> str:
     """What to sample next, to narrow the interval of the mean on the most processors."""
-    if "seed_share" not in portfolios:
-        return ""
     mixes = mixes_of(portfolios, int(portfolios["processors"].max()))
     instances, runs, limit = (float(mixes[f"wanted_{x}"]) for x in ("instances", "runs", "limit"))
     goal = f"To know the mean on {plural(int(mixes['processors']), 'processor')} within 10%"
@@ -219,7 +217,7 @@ def _restart_advice(restarts: xr.Dataset) -> str:
     if best["recommended"] == "none":
         return f"Run {name} without restarts: mean {at_least}{cost}. No schedule surely gains."
     advice = f"Run {name} with restarts {best['schedule'].item()}: mean {cost}."
-    if best["speedup_low"] <= 1 < best.get("rerun_speedup_low", 0):
+    if best["speedup_low"] <= 1 < best["rerun_speedup_low"]:
         speedup = with_interval(Estimate.of(best, "rerun_speedup"))
         return (
             f"{advice} Without them {percent(plain['unsolved'])} of runs are unsolved at the "
@@ -247,7 +245,7 @@ def dominance_sentences(distributions: xr.Dataset) -> list[str]:
             overtakes = f"{other} overtakes it at {crossing} {unit}{again}"
             sentences.append(f"{one} leads at first; {overtakes}.")
         elif pair["dominance"] == Dominance.INDISTINGUISHABLE and a < b:
-            ahead = pair.get("speed_ratio", 1) >= 1
+            ahead = pair["speed_ratio"] >= 1
             leader = pair if ahead else distributions.isel(algorithm=b, versus=a)
             sentences.append(_without_a_lead(leader, *((one, other) if ahead else (other, one))))
             if pair["dominance"] != distributions["dominance"][a, b]:
@@ -256,8 +254,6 @@ def dominance_sentences(distributions: xr.Dataset) -> list[str]:
 
 
 def _by_how_much(pair: xr.Dataset) -> str:
-    if "speed_ratio" not in pair:
-        return ""
     if pair["speed_ratio_low"] > 1:
         return f": it is {_as_quick(pair)}"
     # A sure lead at low costs may be undone by a tail that too few runs reach to show a lag.
@@ -270,11 +266,8 @@ def _as_quick(pair: xr.Dataset) -> str:
 
 def _without_a_lead(pair: xr.Dataset, one: str, other: str) -> str:
     """The sentence for two algorithms of which neither dominates. `one` has the lower mean."""
-    undecided = f"{one} against {other} is undecided"
-    if "speed_ratio" not in pair:
-        return f"{undecided}."
     if pair["speed_ratio_low"] > 1:
         return f"{one} is {_as_quick(pair)} as {other}."
     if pair["speed_ratio_high"] < ALIKE:
         return f"{one} and {other} are alike in the mean: the first is {_as_quick(pair)}."
-    return f"{undecided}: it is {_as_quick(pair)}."
+    return f"{one} against {other} is undecided: it is {_as_quick(pair)}."

@@ -165,10 +165,10 @@ def mix_table(mixes: xr.Dataset, shown: Sequence[int] | np.ndarray) -> TextTable
         [
             format_mix(row["counts"]),
             *_mean(row["mean"]),
-            with_interval(row["std"]) + ("" if row.get("std_is_firm", True) else "?"),
+            with_interval(row["std"]) + ("" if row["std_is_firm"] else "?"),
             *(_quantile(row["quantiles"][level]) for level in ("0.5", "0.9")),
             percent(row["unsolved"]),
-            *(percent(_value(row["by_deadline"])) for _ in deadline),
+            *(percent(row["by_deadline"].value) for _ in deadline),
             f"{row['efficient_share']:.0%}",
         ]
         for row in mix_rows(mixes.isel(mix=shown))
@@ -209,6 +209,7 @@ def plan_table(plan: xr.Dataset) -> TextTable:
         [label, number(plan["mean"].sel(kind=kind), 4), percent(found[kind]["solved"])]
         + [percent(found[kind]["by_deadline"]) for _ in deadline]
         for label, kind in shown.items()
+        if kind != VIRTUAL_BEST or plan.sizes["algorithm"] > 1
     ]
     figures = ["mean gap", "scored"] if plan["mean"].attrs["units"] == GAP else ["mean", "solved"]
     return TextTable(["what to run", *figures, *deadline], cells, (0,))
@@ -217,11 +218,6 @@ def plan_table(plan: xr.Dataset) -> TextTable:
 def _mean(mean: Estimate) -> tuple[str, str]:
     """A mean with the three decimals that published scores have, and its interval."""
     return f"{mean.value:.3f}" if 0.1 <= mean.value < 1e12 else number(mean.value), interval(mean)
-
-
-def _value(figure: Estimate | float) -> float:
-    """The value of a figure with or without limits, since format 1 stored some without."""
-    return figure.value if isinstance(figure, Estimate) else figure
 
 
 def _quantile(cost: float) -> str:

@@ -65,7 +65,7 @@ def _misleading(mixes: xr.Dataset) -> Iterator[str]:
                 f"with {percent(likeliest['by_deadline'])}; to aim for it, set the objective "
                 "to deadline."
             )
-    single_unsolved, unsolved = float(mixes.get("single_unsolved", 1)), float(best["unsolved"])
+    single_unsolved, unsolved = float(mixes["single_unsolved"]), float(best["unsolved"])
     if mixes["speedup"] > 1 and mixes["speedup"] * (1 - unsolved) < 1 - single_unsolved:
         yield (
             f"the speed-up is owed to the cap: the mix is unsolved at the horizon with chance "
@@ -95,7 +95,7 @@ def _few_runs(mixes: xr.Dataset) -> Iterator[str]:
     for name, copies in mix_counts(mixes, int(mixes["recommended"])).items():
         member = mixes.sel(algorithm=name)
         runs, wanted = int(member["fewest_runs"]), FEW_FOR_A_COPY * copies
-        if mixes.get("pooled"):
+        if mixes["pooled"]:
             wanted = FEW_SEEDS
         elif mixes.attrs["instances"] == 1:
             wanted = max(wanted, FEW_RUNS)
@@ -154,7 +154,7 @@ def _search(mixes: xr.Dataset) -> Iterator[str]:
         )
     if mixes["omitted"]:
         yield f"{int(mixes['omitted']):,} more mixes are efficient, and are not listed."
-    if mixes.get("tied"):
+    if mixes["tied"]:
         yield "other mixes tie with the recommended one in mean and deviation."
 
 
@@ -221,7 +221,7 @@ def _advised_restarts(restarts: xr.Dataset) -> Iterator[str]:
     if best["recommended"] == "none":
         return
     mean = float(best["mean"])
-    if mean < COARSE * attrs.get("resolution", 0):
+    if mean < COARSE * attrs["resolution"]:
         yield (
             f"Costs were recorded in steps of {exact(attrs['resolution'])}, too coarse for a mean "
             f"of {number(mean)}: the true one may be a step higher, and the speed-up lower."

@@ -19,6 +19,7 @@ from qgpipe.parsing import (
     check_own_names,
     format_key,
     local_config,
+    parse_each,
     under,
 )
 from qgpipe.plans.members import Member, listed, parse_mix
@@ -29,18 +30,16 @@ from qgpipe.solvers.presets import presets
 Algorithm = Search | Program
 # The argument `solvers`: a file, a list of entries as in the config, or None for ./config.yaml.
 Declarations = StrPath | Sequence[Mapping[str, Any]] | None
+AS_DICTS = 'solvers=[{"name": "mine", "function": solve}]'
 Cutoff = TypeVar("Cutoff", bound=float)
 
 
 def parse_solvers(entries: object) -> list[Solver]:
     """The solvers that a list of entries declares. No two algorithms may share a name."""
-    solvers = []
-    for position, entry in enumerate(as_entries(entries)):
-        with under(position):
-            solvers.append(Solver.parse(entry))
-            if is_built_in(name := solvers[-1].name):
-                raise KeyProblem("name", problem=f"{name!r} names a built-in strategy already")
+    solvers = parse_each(Solver.parse, as_entries(entries))
     check_own_names([solver.name for solver in solvers])
+    for at, name in ((at, each.name) for at, each in enumerate(solvers) if is_built_in(each.name)):
+        raise KeyProblem(at, "name", problem=f"{name!r} names a built-in strategy already")
     return solvers
 
 
@@ -58,7 +57,8 @@ def load_solvers(given: Declarations) -> list[Solver]:
         with under("solvers"):
             return parse_solvers(given)
     except KeyProblem as error:
-        raise InputError(f"{format_key(error.key)}: {error}") from None
+        hint = "" if error.key[1:] else f", as in {AS_DICTS}"
+        raise InputError(f"{format_key(error.key)}: {error}{hint}") from None
 
 
 def with_presets(solvers: Sequence[Solver], named: str | None = None) -> list[Solver]:

@@ -48,15 +48,9 @@ class Run(Protocol):
 class Starter(Protocol):
     """Starts the runs of one algorithm on the instance of the race."""
 
-    @property
-    def threads(self) -> int: ...
-
-    @property
-    def takes_seed(self) -> bool: ...
-
-    @property
-    def attempts(self) -> float:
-        """The misses after which the algorithm is given up."""
+    threads: int
+    takes_seed: bool
+    attempts: float  # The misses after which the algorithm is given up.
 
     def new_run(self, seed: int) -> Run: ...
 

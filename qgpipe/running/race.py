@@ -40,7 +40,7 @@ from qgpipe.search.strategies import STRATEGIES, Search, is_built_in, restarts_i
 from qgpipe.solvers.command import is_maximized
 from qgpipe.solvers.declaration import Program, Solver, parse_attempts
 from qgpipe.solvers.process import Supervisors
-from qgpipe.status import GAP, Status
+from qgpipe.status import GAP, OWN_LIMIT, Status
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -212,7 +212,7 @@ def _algorithm(name: str, solvers: Sequence[Solver]) -> Algorithm:
     try:
         first, *others = find_algorithms(Member(name), solvers)
     except InputError as error:
-        remedy = "declare it under `solvers`, in the plan or with --solvers FILE"
+        remedy = "declare it under `solvers`: in the plan, with --solvers FILE, or as an argument"
         raise InputError(f"{error}; {remedy}") from None
     if others:
         raise InputError(f"{name} has several settings; name one, such as {first.name}")
@@ -285,6 +285,8 @@ def race_plan(
         status = Status.CUTOFF if seconds == timeout else Status.CRASH
         last_runs = filter(None, map(executor.unanswered.get, plan.algorithms if fallback else ()))
         winner = executor.winner or scores.best
+        if has_scores and not winner and status == Status.CUTOFF:
+            report(f"note: no run had a score at the timeout. {OWN_LIMIT}")
         if not (chosen := winner or next(last_runs, None)):
             return RaceResult(str(status), None, None, seconds, _NO_ANSWER_CODES[status])
         (name, seed, run), ending = chosen
@@ -292,8 +294,8 @@ def race_plan(
             if output:
                 run.write_output(output)
         finally:  # a closed pipe must not lose the files
-            if keep is not None and winner:
-                keep_files(run.workdir, Path(keep), report)
+            if winner:
+                keep_files(run.workdir, keep, report)
         result = RaceResult(
             str(status),
             name,

@@ -11,8 +11,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
-from qgpipe.errors import InputError
-from qgpipe.files import check_writable
+from qgpipe.errors import InputError, trying_to
+from qgpipe.files import StrPath, check_writable
 from qgpipe.running.executor import Scores
 from qgpipe.solvers.declaration import Program
 from qgpipe.solvers.judging import judge_turn
@@ -33,14 +33,11 @@ class Forms:
     def _rereadable(self, path: Path) -> Path:
         """The file itself, or a copy if it is a pipe or /dev/stdin, which runs cannot share."""
         copy = self.scratch / f"piped-{path.name}"
-        try:
-            with path.open("rb") as source:
-                if path.is_file() and path.parent not in (Path("/dev"), Path("/dev/fd")):
-                    return path
-                with copy.open("wb") as target:
-                    shutil.copyfileobj(source, target)
-        except OSError as error:
-            raise InputError(f"cannot read {path}: {error.strerror}") from None
+        with trying_to(f"read {path}"), path.open("rb") as source:
+            if path.is_file() and path.parent not in (Path("/dev"), Path("/dev/fd")):
+                return path
+            with copy.open("wb") as target:
+                shutil.copyfileobj(source, target)
         return copy
 
     @cached_property
@@ -117,22 +114,34 @@ class ProgramRun:
 def check_keep(folder: Path, programs: Iterable[Program]) -> None:
     """Refuse now a folder that could not take the winner's files after a long race."""
     if not any(each.command.workdir for each in programs):
-        raise InputError("there are no files to keep, since no solver has `workdir: true`")
+        raise InputError(
+            "there are no files to keep, since no solver has `workdir: true`; a plan has its own "
+            "copy of the solvers, which --solvers config.yaml overrides"
+        )
     if os.path.lexists(folder) and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"cannot keep the files in {folder}: name a new or empty folder")
     check_writable(folder / "any")
 
 
-def keep_files(workdir: str | None, folder: Path, report: Callable[[str], None]) -> None:
-    if workdir is None:
-        report(f"warning: the winner has no `workdir`, so there are no files for {folder}")
+def keep_files(workdir: str | None, keep: StrPath | None, report: Callable[[str], None]) -> None:
+    """Copy the winner's files to the folder `keep`. Files that are lost or missing get a line."""
+    if not (workdir and any(Path(workdir).iterdir())):
+        if keep is not None:
+            why = (
+                "its folder is empty; name its files as {workdir}/NAME"
+                if workdir
+                else "it has none"
+            )
+            report(f"warning: no files for {keep} came from the winner's `workdir`, as {why}")
         return
-    try:
+    if keep is None:
+        report("note: the files that the winner wrote are removed; --keep DIR would keep them")
+        return
+    folder = Path(keep)
+    with trying_to(f"keep all of the winner's files in {folder}"):
         folder.mkdir(parents=True, exist_ok=True)
         if any(folder.iterdir()):
             folder = Path(tempfile.mkdtemp(prefix="winner-", dir=folder))
             report(f"warning: {folder.parent} is no longer empty, so the files go to {folder}")
         shutil.copymode(folder, workdir)  # which copytree then leaves as it was
         shutil.copytree(workdir, folder, symlinks=True, dirs_exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot keep all of the winner's files in {folder}: {error}") from None

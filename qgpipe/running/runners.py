@@ -1,26 +1,48 @@
-"""Making many runs of one algorithm: the interface, and our own search behind it.
+"""Making many runs of one algorithm, be it our own search or an outside program.
 
-A `Runner` is an algorithm with its limit. Given an `Assignment` of runs it prepares `Work`, whose
-workers make them on threads. Sampling and validation know no more than that, so they treat our
-search and an outside program (program_runner.py) alike.
+A `Runner` is an algorithm with its limit, so that a run follows from the seed, the instance and the
+run's index. The sampler treats both kinds alike, by these members:
+
+- `name`, `unit`, `limit`, `takes_seed`, `threads` for one run, and `limited` for another limit.
+- `counted`: costs count dead ends, so that a run cut off at c has used c + 1.
+- `cost_limit`: the limit, or NaN if it is in another unit than the costs.
+- `memory_limit` and `megabytes`: what a run may use, and what to reserve for it, both in MB.
+- `is_trusted`: it is known to start and to be right, and so needs no smoke test.
+- `identity`: everything but the limit that its runs depend on, as the disk has it now.
+- `takes_as_it_is`: it reads this file itself, and needs no square.
+- `seconds_per_run`: a generous guess for a slow node, by which jobs are sized.
+- `prepare`: sets up the runs of an `Assignment`, and cleans up after them.
+
+Prepared work has `workers`, each of which takes runs on a thread until none is left. `poll` records
+the runs that have ended. Any thread may call `stop`, which cuts off the runs in flight.
 """
 
+import logging
 import math
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from qgpipe import versions
 from qgpipe.errors import InputError
+from qgpipe.formatting import plural
+from qgpipe.hashes import of_file
+from qgpipe.instances.square import Square
+from qgpipe.instances.writing import write_square
 from qgpipe.parsing import MAX_CUTOFF
-from qgpipe.running.seeds import file_key, square_keys
-from qgpipe.running.threads import Worker, run_workers
+from qgpipe.running.seeds import file_key, solver_seed, square_keys
+from qgpipe.running.threads import run_workers, usable_threads
 from qgpipe.search.strategies import Search
-from qgpipe.status import Status, censor
+from qgpipe.solvers.declaration import Program
+from qgpipe.solvers.process import Call, Stopped, Supervised, Supervisors
+from qgpipe.status import Ending, Status, censor
 
 
 @dataclass(frozen=True)
@@ -70,12 +92,12 @@ RunRecords = NDArray[np.void]
 
 
 class Outcomes(NamedTuple):
-    """The costs and statuses of an assignment's runs, as arrays of [instance, run]."""
+    """The costs and statuses of our search's runs, as arrays of [instance, run]."""
 
     cost: NDArray[Any]  # in the runner's unit; a run that was cut off needs more
     status: NDArray[np.int8]
-    backtracks: NDArray[np.int64] | None = None  # also where the cost is a time
-    solutions: NDArray[np.int8] | None = None  # of a single run on a square
+    backtracks: NDArray[np.int64]  # also where the cost is a time
+    solutions: NDArray[np.int8]  # of a single run on a square
 
 
 class Assignment(NamedTuple):
@@ -88,109 +110,7 @@ class Assignment(NamedTuple):
     wanted: NDArray[np.bool_] | None = None  # [instance, run]
     # This gets the runs soon after they end, with any trouble. A record's "instance" is its row in
     # `instances`, and its "source" and "limit" are left for the caller to fill in.
-    record: Callable[[RunRecords, str | None], None] | None = None
-
-
-class Work(Protocol):
-    """Runs that are ready to start. Each worker, on a thread, takes runs until none is left."""
-
-    @property
-    def workers(self) -> Sequence[Worker]: ...
-
-    def poll(self) -> None:
-        """Record the runs that have ended, unless the workers record them themselves."""
-
-    def stop(self) -> None:
-        """End the runs in flight as cut off, and start no more. Any thread may call it."""
-
-    def outcomes(self) -> Outcomes: ...
-
-
-class Runner(Protocol):
-    """An algorithm with its limit. A run follows from the seed, the instance and its index."""
-
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def unit(self) -> str: ...
-
-    @property
-    def counted(self) -> bool:
-        """Whether costs count dead ends, so that a run cut off at c has used c + 1."""
-
-    @property
-    def limit(self) -> float: ...
-
-    @property
-    def cost_limit(self) -> float:
-        """The limit, or NaN if it is in another unit than the costs."""
-
-    @property
-    def threads(self) -> int:
-        """The processors that one run takes."""
-
-    @property
-    def memory_limit(self) -> float:
-        """The memory that a run may use, in MB; infinite if there is no limit."""
-
-    @property
-    def megabytes(self) -> float:
-        """The memory to reserve for one run."""
-
-    @property
-    def is_trusted(self) -> bool:
-        """Whether it is known to start and to be right. If not, it gets a smoke test."""
-
-    @property
-    def takes_seed(self) -> bool: ...
-
-    def limited(self, limit: float) -> Self: ...
-
-    def identity(self) -> dict[str, Any]:
-        """Everything but the limit that its runs depend on, as the disk has it now."""
-
-    def takes_as_it_is(self, file: Path) -> bool:
-        """Whether it reads this file itself, and needs no square."""
-
-    def seconds_per_run(self, order: int) -> float:
-        """A generous guess at the time of a run on a slow node, by which jobs are sized."""
-
-    def prepare(self, assignment: Assignment) -> AbstractContextManager[Work]:
-        """Set up the runs. Leaving the block cleans up."""
-
-
-# One algorithm at each of its limits, with the indices of the runs that have that limit.
-Ladder = Sequence[tuple[Runner, range]]
-
-
-def common_unit(ladders: Iterable[Ladder]) -> str:
-    units = {ladder[0][0].unit: ladder[0][0].name for ladder in ladders}
-    if len(units) > 1:
-        spelled = " and ".join(f"{name} in {unit}" for unit, name in units.items())
-        raise InputError(f"units cannot mix: {spelled}")
-    return next(iter(units))
-
-
-def run_all(
-    runner: Runner, instances: Instances, runs: ArrayLike, *, seed: int, threads: int = 1
-) -> Outcomes:
-    """Do the runs of these indices on each instance."""
-    indices = np.asarray(runs, np.int64)
-    with runner.prepare(Assignment(instances, indices, seed, threads)) as work:
-        finish(work)
-        return work.outcomes()
-
-
-def finish(work: Work, tick: Callable[[], None] = lambda: None) -> None:
-    """Make all runs of the work, and call `tick` about ten times a second meanwhile."""
-
-    def poll() -> None:
-        work.poll()
-        tick()
-
-    run_workers(work.workers, work.stop, tick=poll)
-    work.poll()
+    record: Callable[[RunRecords, str | None], None] = lambda records, trouble: None
 
 
 @dataclass(frozen=True)
@@ -249,7 +169,7 @@ class SearchRunner:
         slowdown = 1 if self.search.propagation == "forward" else 30
         return slowdown * (descent + backtrack * self.cutoff / 3)  # a third are cut off
 
-    def prepare(self, assignment: Assignment) -> AbstractContextManager[Work]:
+    def prepare(self, assignment: Assignment) -> AbstractContextManager["SearchWork"]:
         return nullcontext(SearchWork(self, assignment))
 
 
@@ -273,7 +193,7 @@ class SearchWork:
     def poll(self) -> None:
         claimed = int(self.batch.claimed[0])
         tasks = np.flatnonzero(self.unrecorded[:claimed] & (self.batch.cost[:claimed] >= 0))
-        if self.record and len(tasks):
+        if len(tasks):
             self.unrecorded[tasks] = False
             records = np.zeros(len(tasks), RECORD)
             rows, columns = np.divmod(tasks, len(self.batch.runs))
@@ -302,3 +222,152 @@ class SearchWork:
         cost, status = censor(seconds, status, self.runner.time_limit)
         # A late run needs at least the backtracks it has made, which is "more than" one fewer.
         return cost, status, (backtracks - (cost < seconds)).clip(min=0)
+
+
+def run_all(
+    runner: SearchRunner, instances: Instances, runs: ArrayLike, *, seed: int, threads: int = 1
+) -> Outcomes:
+    """Do the runs of these indices on each square, and keep none of them in a store."""
+    work = SearchWork(runner, Assignment(instances, np.asarray(runs, np.int64), seed, threads))
+    run_workers(work.workers, work.stop)
+    return work.outcomes()
+
+
+_LOG = logging.getLogger("qgpipe.solvers")
+
+
+@dataclass(frozen=True)
+class ProgramRunner(Program):
+    """An outside program as a Runner."""
+
+    counted, is_trusted = False, False
+
+    @classmethod
+    def of(cls, program: Program) -> Self:
+        return cls(**vars(program))
+
+    @property
+    def takes_seed(self) -> bool:
+        return self.command.takes_seed
+
+    @property
+    def unit(self) -> str:
+        return self.command.unit
+
+    @property
+    def limit(self) -> float:
+        return self.command.time_limit
+
+    @property
+    def cost_limit(self) -> float:
+        return self.limit if self.unit == "seconds" else math.nan
+
+    @property
+    def threads(self) -> int:
+        return self.command.threads
+
+    @property
+    def memory_limit(self) -> float:
+        return self.command.memory_limit or math.inf
+
+    @property
+    def megabytes(self) -> float:
+        """The limit, with room for what a run allocates between two looks by its supervisor."""
+        return 1.1 * self.memory_limit + 100 if self.command.memory_limit else 1000
+
+    def identity(self) -> dict[str, Any]:
+        """Files count by name and content, so that a study can move to another machine."""
+        named, seeds = self.command.tracked_files(), versions.version("seeds")
+        return {
+            "name": self.name,
+            **self.command.portable(named),
+            "program": of_file(self.command.program()),
+            "files": [of_file(Path(path)) for path in named],
+            "format": self.format and [self.format, versions.version("writers")],
+            # Version 1 is left out, because the samples that releases have stored do not state it.
+            **({} if seeds == "1" else {"seeds": seeds}),
+        }
+
+    def seconds_per_run(self, order: int) -> float:
+        return self.limit + 0.01
+
+    @contextmanager
+    def prepare(self, assignment: Assignment) -> Iterator["_ProgramWork"]:
+        # More runs at once than there are CPUs would starve them all.
+        threads = min(assignment.threads, usable_threads())
+        if threads < self.threads:
+            cpus = plural(threads, "CPU")
+            raise InputError(f"{self.name} has {self.threads} threads, and gets only {cpus}")
+        workers = min(threads // self.threads, len(assignment.instances) * len(assignment.runs))
+        with closing(Supervisors()) as supervisors:
+            yield _ProgramWork(self, assignment, supervisors, max(workers, 1))
+
+
+class _ProgramWork:
+    """Runs of a program, with one supervisor for each run in flight."""
+
+    def __init__(
+        self, runner: ProgramRunner, assignment: Assignment, supervisors: Supervisors, workers: int
+    ) -> None:
+        self.runner, self.assignment, self.scratch = runner, assignment, supervisors.scratch
+        shape = len(assignment.instances), len(assignment.runs)
+        wanted = np.ones(shape, bool) if assignment.wanted is None else assignment.wanted
+        self.waiting, self.left = zip(*wanted.nonzero(), strict=True), wanted.sum(axis=1)
+        self.call = Call.of(runner.command)
+        self.lock, self.stop = threading.Lock(), supervisors.stop
+        taken = (supervisors.take(runner.function) for _ in range(workers))
+        self.workers = [partial(self._work, supervised) for supervised in taken]
+
+    def _work(self, supervised: Supervised) -> None:
+        instances, runs, seed, *_ = self.assignment
+        with suppress(Stopped):
+            while True:
+                with self.lock:
+                    if (place := next(self.waiting, None)) is None:
+                        return
+                    row, column = place
+                    file = self._file(row)
+                own_seed = solver_seed(seed, instances.keys[row], self.runner.name, runs[column])
+                new_call = partial(self.call.on, file, own_seed, self.scratch)
+                self._record(row, column, supervised.run(new_call))
+
+    def _file(self, row: int) -> Path:
+        """A square is converted when its first run starts, and removed when its last one ends."""
+        squares, files = self.assignment.instances.squares, self.assignment.instances.files
+        converted = self.scratch / f"{row}.{self.runner.format or 'pls'}"
+        path = converted if files is None else files[row]
+        if not path.exists():
+            if squares is None:
+                raise InputError(f"cannot run {self.runner.name} on {path}: no such file")
+            write_square(Square(squares[row]), path)
+        return path
+
+    def _record(self, row: int, column: int, ending: Ending) -> None:
+        run = self.assignment.runs[column]
+        if ending.trouble:
+            _LOG.info("%s, run %d: %s", self.runner.name, run, ending.trouble)
+        record = np.zeros(1, SCORED_RECORD if self.runner.command.score_pattern else RECORD)
+        record["instance"], record["run"] = row, run
+        for name in {*(record.dtype.names or ())} & {*ending._fields}:
+            record[name] = getattr(ending, name)
+        with self.lock:
+            self.assignment.record(record, ending.trouble)
+            self.left[row] -= 1
+            if not self.left[row] and self.assignment.instances.files is None:
+                self._file(row).unlink()
+
+    def poll(self) -> None:
+        """There is nothing to do: each worker records a run before it starts the next."""
+
+
+Runner = SearchRunner | ProgramRunner
+# One algorithm at each of its limits, with the indices of the runs that have that limit.
+Ladder = Sequence[tuple[Runner, range]]
+
+
+def common_unit(ladders: Iterable[Ladder]) -> str:
+    units = {ladder[0][0].unit: ladder[0][0].name for ladder in ladders}
+    if len(units) > 1:
+        spelled = " and ".join(f"{name} in {unit}" for unit, name in units.items())
+        raise InputError(f"units cannot mix: {spelled}")
+    return next(iter(units))

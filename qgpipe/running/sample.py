@@ -20,26 +20,28 @@ import numpy as np
 import xarray as xr
 
 from qgpipe.datasets.runs import contradictions
+from qgpipe.datasets.scores import unscored_warnings
 from qgpipe.errors import InputError
 from qgpipe.files import StrPath
 from qgpipe.formatting import plural, printable
 from qgpipe.hashes import digest
 from qgpipe.instances.reading import read_square
 from qgpipe.instances.square import Square
-from qgpipe.parsing import MAX_CUTOFF, MAX_RUNS, MAX_SEED, check_range, seconds, whole
+from qgpipe.parsing import MAX_CUTOFF, MAX_RUNS, MAX_SEED, check_range, one_or_more, seconds, whole
 from qgpipe.plans.members import listed
 from qgpipe.running.algorithms import (
+    AS_DICTS,
     Declarations,
     declaration_warnings,
     ladder_rungs,
     named_algorithms,
     needed_solvers,
 )
-from qgpipe.running.program_runner import ProgramRunner
 from qgpipe.running.runners import (
     RECORD,
     Instances,
     Ladder,
+    ProgramRunner,
     Runner,
     RunRecords,
     SearchRunner,
@@ -153,6 +155,8 @@ def ladders_as_asked(
 
     The result is each algorithm at its limits, and the dataset's record of what made it.
     """
+    if any(map(callable, one_or_more(strategies))):
+        raise InputError(f"give a strategy by its name, and declare a function as {AS_DICTS}")
     named = strategies if isinstance(strategies, Mapping) else listed(strategies)
     resolve = partial(named_algorithms, named, propagation=propagation, restarts=restarts)
     declared = needed_solvers(resolve, solvers)
@@ -198,6 +202,7 @@ def ladders_as_asked(
 
 def warnings_about(sampled: xr.Dataset) -> list[str]:
     found = solver_warnings(sampled) + contradictions(sampled)
+    found += unscored_warnings(sampled) if "score" in sampled else []
     return [f"warning: {printable(each)}" for each in found]
 
 

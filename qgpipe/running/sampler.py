@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from qgpipe.errors import InputError
 from qgpipe.formatting import plural
-from qgpipe.running.runners import Assignment, Instances, Ladder, Runner, RunRecords, finish
+from qgpipe.running.runners import Assignment, Instances, Ladder, Runner, RunRecords
 from qgpipe.running.seeds import file_key
 from qgpipe.running.store import (
     ChunkWriter,
@@ -29,6 +29,7 @@ from qgpipe.running.store import (
     read_files,
     under_limits,
 )
+from qgpipe.running.threads import run_workers
 from qgpipe.solvers.diagnostics import seed_warning
 from qgpipe.status import Failure, Status
 
@@ -181,8 +182,13 @@ class Sampler:
         assignment = Assignment(labelled.instances, runs, seed, threads, wanted, record)
         with self.runner.prepare(assignment) as work, self.while_running():
             self._check_unchanged(labelled.instances[:0])
-            finish(work, self.tick)
-        self.tick()
+
+            def poll() -> None:
+                work.poll()
+                self.tick()
+
+            run_workers(work.workers, work.stop, tick=poll)
+            poll()
 
     def _store(self, labelled: Labelled, records: RunRecords) -> None:
         rows = records["instance"].astype(np.intp)

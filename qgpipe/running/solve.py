@@ -9,7 +9,7 @@ import itertools
 import math
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, BinaryIO, NamedTuple
@@ -26,7 +26,7 @@ from qgpipe.running.algorithms import named_algorithms
 from qgpipe.running.runners import Assignment, Instances, SearchRunner, SearchWork
 from qgpipe.running.threads import MAX_THREADS, let_work, run_workers, usable_threads
 from qgpipe.search.strategies import BEST_SEARCH, Search
-from qgpipe.status import FINISHED, Ending, Status
+from qgpipe.status import Ending, Status
 
 # The plan for one core that `python -m benchmarks default` made from five candidates on 311
 # generated squares. Its runs are timed, so the lengths and the last turn can differ another time.
@@ -102,13 +102,39 @@ def solve(
     chosen = chosen_searches(strategy, portfolio, propagation, restarts, threads)
     cutoff = whole("the cutoff", MAX_CUTOFF if cutoff is None else cutoff, 0, MAX_CUTOFF)
     seed, timeout = whole("the seed", seed, 0, MAX_SEED), seconds("the timeout", timeout)
-    instance = Instances.of_squares([square.cells])
-    lanes = [SearchLane(turns, instance, seed, cutoff) for turns in _turns(chosen, threads)]
-    started = time.monotonic()
-    lane = _race_lanes(lanes, timeout or math.inf)
-    took = round(time.monotonic() - started, 6)
-    solution = lane.work.batch.solutions[0] if lane.status == Status.SAT else None
-    return Result(str(lane.status), lane.backtracks, solution, lane.work.runner.name, took)
+    searches, ended = Searches(square), list[Result]()
+    for search in chosen or dict(DEFAULT_PLAN):
+        searches.prepared(SearchRunner(search), seed)  # loads the kernel before the clock starts
+
+    def drive(turns: Iterator[SearchTurn]) -> None:
+        ended.append(result := _follow(turns, searches, seed, cutoff))
+        if result.status != "cutoff":
+            searches.stop()
+
+    lanes, started = [partial(drive, turns) for turns in _turns(chosen, threads)], time.monotonic()
+    run_workers(lanes, searches.stop, timeout=timeout or math.inf)
+    furthest = max(ended, key=lambda result: result.backtracks)
+    first = next((result for result in ended if result.status != "cutoff"), furthest)
+    return replace(first, seconds=round(time.monotonic() - started, 6))
+
+
+def _follow(turns: Iterator[SearchTurn], searches: "Searches", seed: int, cutoff: int) -> Result:
+    """Take one thread's turns. They share one cutoff, as the attempts of a run with restarts do."""
+    spent = 0  # the dead ends of the turns before this one
+    for search, run, length in turns:
+        work = searches.prepared(SearchRunner(search, min(length, cutoff - spent)), seed, run)
+        searches.run(work)
+        result = _result(work, spent)
+        if searches.is_stopped or result.status != "cutoff" or result.backtracks == cutoff:
+            break
+        spent = result.backtracks + 1
+    return result
+
+
+def _result(work: SearchWork, spent: int = 0) -> Result:
+    status, backtracks = Status(work.batch.status.item()), max(work.batch.cost.item(), 0)
+    solution = work.batch.solutions[0] if status == Status.SAT else None
+    return Result(str(status), spent + backtracks, solution, work.runner.name, seconds=0)
 
 
 def _turns(chosen: Mapping[Search, int], threads: int | None) -> list[Iterator[SearchTurn]]:
@@ -123,12 +149,10 @@ def _turns(chosen: Mapping[Search, int], threads: int | None) -> list[Iterator[S
     ]
 
 
-def answer_text(
-    status: str, backtracks: int, solution: NDArray[np.int8] | None, square: Square
-) -> str:
+def answer_text(result: Result, square: Square) -> str:
     """The answer as `qgpipe solve` prints it."""
-    grid = [] if solution is None else [format_grid(solution, square.first_symbol)]
-    return "\n".join([f"{status} after {plural(backtracks, 'backtrack')}", *grid])
+    grid = [] if result.solution is None else [format_grid(result.solution, square.first_symbol)]
+    return "\n".join([f"{result.status} after {plural(result.backtracks, 'backtrack')}", *grid])
 
 
 def chosen_searches(
@@ -166,82 +190,17 @@ def default_turns(place: int, lanes: int) -> Iterator[SearchTurn]:
             yield SearchTurn(search, place + lap * lanes, length << lap)
 
 
-class SearchLane:
-    """One thread's turns. They share one cutoff, as the attempts of a run with restarts do."""
+class Searches:
+    """Single runs of our search on one square, which any thread can stop all at once."""
 
-    def __init__(
-        self, turns: Iterator[SearchTurn], square: Instances, seed: int, cutoff: int
-    ) -> None:
-        self.turns, self.square, self.seed, self.cutoff = turns, square, seed, cutoff
-        self.spent = 0  # the dead ends of the turns before this one
-        self.lock, self.is_stopped = threading.Lock(), False
-        self.work = self._next_turn()
-
-    def _next_turn(self) -> SearchWork:
-        search, run, cutoff = next(self.turns)
-        runner = SearchRunner(search, min(cutoff, self.cutoff - self.spent))
-        return SearchWork(runner, Assignment(self.square, np.array([run]), self.seed))
-
-    @property
-    def status(self) -> Status:
-        return Status(self.work.outcomes().status.item())
-
-    @property
-    def backtracks(self) -> int:
-        return self.spent + self.work.outcomes().cost.item()
-
-    def drive(self) -> None:
-        while True:
-            self.work.workers[0]()
-            with self.lock:
-                if self.is_stopped or self.status in FINISHED or self.backtracks == self.cutoff:
-                    return
-                self.spent = self.backtracks + 1
-                self.work = self._next_turn()
-
-    def stop(self) -> None:
-        with self.lock:
-            self.is_stopped = True
-            self.work.stop()
-
-
-def _race_lanes(lanes: Sequence[SearchLane], timeout: float) -> SearchLane:
-    """The lane that answered first or, if none did, the one that got furthest."""
-    answered: list[SearchLane] = []
-
-    def stop_all() -> None:
-        for lane in lanes:
-            lane.stop()
-
-    def compete(lane: SearchLane) -> None:
-        lane.drive()
-        if lane.status in FINISHED:
-            answered.append(lane)
-            stop_all()
-
-    run_workers([partial(compete, lane) for lane in lanes], stop_all, timeout=timeout)
-    return answered[0] if answered else max(lanes, key=lambda lane: lane.backtracks)
-
-
-class SearchStarter:
-    """Starts our search in a race, on a thread. A run is that of `solve` with the same seed."""
-
-    threads, attempts = 1, math.inf  # our search has no misses
-
-    def __init__(self, search: Search, square: Square, counts_backtracks: bool) -> None:
-        self.search, self.square, self.counts_backtracks = search, square, counts_backtracks
-        self.takes_seed = not search.deterministic
-        self.instances = Instances.of_squares([square.cells])
+    def __init__(self, square: Square) -> None:
+        self.square, self.instances = square, Instances.of_squares([square.cells])
         self.lock, self.is_stopped = threading.Lock(), False
         self.under_way: set[SearchWork] = set()
         self.threads_started: list[threading.Thread] = []
-        self.prepared(SearchRunner(search), 0)  # loads the kernel before the clock starts
 
-    def new_run(self, seed: int) -> "_SearchRun":
-        return _SearchRun(self, seed)
-
-    def prepared(self, runner: SearchRunner, seed: int) -> SearchWork:
-        return SearchWork(runner, Assignment(self.instances, np.array([0]), seed))
+    def prepared(self, runner: SearchRunner, seed: int, run: int = 0) -> SearchWork:
+        return SearchWork(runner, Assignment(self.instances, np.array([run]), seed))
 
     def run(self, work: SearchWork) -> None:
         with self.lock:
@@ -265,6 +224,21 @@ class SearchStarter:
                 work.stop()
         for thread in threads:
             thread.join()
+
+
+class SearchStarter(Searches):
+    """Starts our search in a race, on a thread. A run is that of `solve` with the same seed."""
+
+    threads, attempts = 1, math.inf  # our search has no misses
+
+    def __init__(self, search: Search, square: Square, counts_backtracks: bool) -> None:
+        super().__init__(square)
+        self.search, self.counts_backtracks = search, counts_backtracks
+        self.takes_seed = not search.deterministic
+        self.prepared(SearchRunner(search), 0)  # loads the kernel before the clock starts
+
+    def new_run(self, seed: int) -> "_SearchRun":
+        return _SearchRun(self, seed)
 
 
 class _SearchRun:
@@ -311,11 +285,7 @@ class _SearchRun:
 
     def write_output(self, to: BinaryIO) -> None:
         assert self.work
-        batch = self.work.batch
-        status = Status(batch.status.item())
-        solution = batch.solutions[0] if status == Status.SAT else None
-        text = answer_text(str(status), batch.cost.item(), solution, self.starter.square)
-        to.write(f"{text}\n".encode())
+        to.write(f"{answer_text(_result(self.work), self.starter.square)}\n".encode())
 
     def discard(self) -> None:
         """Our search leaves nothing on disk."""

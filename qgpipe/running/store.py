@@ -17,8 +17,7 @@ import math
 import os
 import re
 import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,7 +25,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qgpipe.errors import InputError
+from qgpipe.errors import InputError, trying_to
 from qgpipe.hashes import digest
 from qgpipe.running.runners import RECORD, SCORED_RECORD, Runner, RunRecords
 from qgpipe.status import Failure, Status, censor
@@ -95,12 +94,9 @@ def frame(records: RunRecords) -> bytes:
 
 def read_chunk(path: Path, offset: int = 0) -> tuple[RunRecords, int]:
     """The runs in the whole frames from this offset in the file, and where those end."""
-    try:
-        with path.open("rb") as file:
-            file.seek(offset)
-            data = memoryview(file.read())
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    with trying_to(f"read {path}"), path.open("rb") as file:
+        file.seek(offset)
+        data = memoryview(file.read())
     frames, end, dtype = [], 0, SCORED_RECORD if _SCORED in path.suffixes else RECORD
     while True:
         start = end + _LENGTH_BYTES
@@ -128,26 +124,19 @@ class ChunkWriter:
     def __init__(self, sample: Sample, chunk: str) -> None:
         kind = _SCORED * ("score_pattern" in sample.identity)
         self.path = sample.folder / f"{chunk}.{os.urandom(6).hex()}{kind}.runs"
-        with self._naming_faults():
+        with trying_to(f"write {self.path}"):
             sample.describe()
             self.file = self.path.open("xb", buffering=0)
 
     def append(self, records: RunRecords) -> None:
         left = frame(records)
-        with self._naming_faults():
+        with trying_to(f"write {self.path}"):
             while left:
                 left = left[self.file.write(left) :]
 
     def close(self) -> None:
-        with self._naming_faults(), self.file:
+        with trying_to(f"write {self.path}"), self.file:
             os.fsync(self.file.fileno())
-
-    @contextmanager
-    def _naming_faults(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise InputError(f"cannot write {self.path}: {error.strerror}") from None
 
 
 class Block(NamedTuple):

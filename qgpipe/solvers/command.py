@@ -8,17 +8,30 @@ import gzip
 import math
 import os
 import re
+import shlex
 import shutil
 import sys
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from qgpipe.errors import InputError
 from qgpipe.files import matching_files
+from qgpipe.parsing import (
+    Parser,
+    as_entries,
+    as_word,
+    bounded_whole,
+    parse_each,
+    parse_megabytes,
+    parse_positive,
+    under,
+)
+from qgpipe.solvers.supervisor import NUMBERS
 from qgpipe.status import FINISHED, Status
 
 _SHELL_OPERATORS = frozenset({"|", "||", "&&", "<", ">", ">>", "2>", "2>&1"})
@@ -26,46 +39,95 @@ _PLACEHOLDER = re.compile(r"\{([\w-]+)\}")
 _CODES = ("sat_codes", "unsat_codes", "solved_codes", "unknown_codes")
 # The first of these in an LP or an MPS file says its sense. The rows of an MPS file come after it.
 _SENSE = re.compile(rb"^(?:OBJSENSE)?\s*(?:(max)|min)(?:im[a-z]+)?\b|^ROWS\b", re.I | re.MULTILINE)
-_LISTS = ("arguments", *_CODES, "check", "depends")
+_TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
+_LEAST_MEGABYTES = 50  # a solver starts as a copy of its supervisor, and is at least as large
+
+
+def parse_text(given: object) -> str:
+    return str(given) if isinstance(given, Path) else as_word(given).strip()
+
+
+def parse_word(given: object) -> str:
+    # YAML reads an unquoted {seed} as a mapping.
+    return f"{{{''.join(given)}}}" if isinstance(given, dict) else parse_text(given)
+
+
+def parse_by_name(parse: Parser, given: object) -> dict[str, Any]:
+    if not isinstance(given, dict):
+        raise InputError("expected names with values, such as {name: 1}")
+    parsed = {}
+    for name, value in given.items():
+        with under(name):
+            parsed[parse_text(name)] = parse(value)
+    return parsed
+
+
+def parse_arguments(given: object) -> list[str]:
+    try:
+        words = shlex.split(given) if isinstance(given, str) else as_entries(given)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    return parse_each(parse_word, words)
+
+
+def _truth(given: object) -> bool:
+    if (text := str(given).strip().lower()) not in _TRUTHS:
+        raise InputError(f"expected true or false, not {given!r}")
+    return _TRUTHS[text]
+
+
+def _sense(given: object) -> bool | str:
+    return "auto" if str(given).lower() == "auto" else _truth(given)
+
+
+def _input_file(given: object) -> str | None:
+    if str(given).lower() not in _TRUTHS:
+        return parse_word(given)
+    return "{instance}" if _truth(given) else None
+
+
+def _megabytes(given: object) -> float:
+    if (megabytes := parse_megabytes(given)) < _LEAST_MEGABYTES:
+        raise InputError(f"must be at least {_LEAST_MEGABYTES} MB; write it like 500M or 4G")
+    return megabytes
+
+
+Codes = Annotated[tuple[int, ...], partial(parse_each, bounded_whole("an exit code", 0, 255))]
 
 
 @dataclass(frozen=True)
 class Command:
-    """The fields are the keys of a solver in the config, and docs/solvers.md describes them."""
+    """A field that has a parser is a key of a solver, and docs/solvers.md describes it."""
 
     arguments: tuple[str, ...]
-    time_limit: float = math.inf  # sampling needs one, and a race does not
-    sat_codes: tuple[int, ...] = (10,)
-    unsat_codes: tuple[int, ...] = (20,)
-    solved_codes: tuple[int, ...] = ()
-    cost_pattern: str | None = None
-    unit: str = "seconds"
-    sat_pattern: str | None = None
-    unsat_pattern: str | None = None
-    solved_pattern: str | None = None
-    check: tuple[str, ...] = ()
-    depends: tuple[str, ...] = ()
-    env: tuple[tuple[str, str], ...] = ()
-    stdin: str | None = None
-    memory_limit: float | None = None  # in MB
-    threads: int = 1
-    unknown_codes: tuple[int, ...] = ()
-    unknown_pattern: str | None = None
-    workdir: bool = False
-    score_pattern: str | None = None
-    maximize: bool | str = False  # or "auto"
+    time_limit: Annotated[float, parse_positive] = math.inf  # only sampling needs one
+    sat_codes: Codes = (10,)
+    unsat_codes: Codes = (20,)
+    solved_codes: Codes = ()
+    unknown_codes: Codes = ()
+    cost_pattern: Annotated[str | None, parse_text] = None
+    unit: Annotated[str, parse_text] = "seconds"
+    sat_pattern: Annotated[str | None, as_word] = None
+    unsat_pattern: Annotated[str | None, as_word] = None
+    solved_pattern: Annotated[str | None, as_word] = None
+    unknown_pattern: Annotated[str | None, as_word] = None
+    score_pattern: Annotated[str | None, parse_text] = None
+    maximize: Annotated[bool | str, _sense] = False  # or "auto"
+    workdir: Annotated[bool, _truth] = False
+    check: Annotated[tuple[str, ...], parse_arguments] = ()
+    depends: Annotated[tuple[str, ...], partial(parse_each, parse_text)] = ()
+    env: Annotated[tuple[tuple[str, str], ...], partial(parse_by_name, parse_word)] = ()
+    stdin: Annotated[str | None, _input_file] = None
+    memory_limit: Annotated[float | None, _megabytes] = None  # in MB
+    threads: Annotated[int, bounded_whole("a count", 1)] = 1
     is_function: bool = False  # `Program.function` is called in place of the first argument
 
     def __post_init__(self) -> None:
-        for name in _LISTS:
-            values = getattr(self, name)
-            if not isinstance(values, list | tuple):
-                raise InputError(f"a command's {name} must be a list, not {values!r}")
-            object.__setattr__(self, name, tuple(values))
+        # Parsers and JSON give lists, which cannot be hashed.
+        for name in ("arguments", *_CODES, "check", "depends"):
+            object.__setattr__(self, name, tuple(getattr(self, name)))
         object.__setattr__(self, "env", tuple(sorted(dict(self.env).items())))
         object.__setattr__(self, "time_limit", float(self.time_limit))
-        if self.time_limit <= 0:
-            raise InputError(f"time_limit must be above 0 seconds, not {self.time_limit:g}")
         _check_words(self.arguments)
         if "instance" not in placeholders(self.words):
             raise InputError(
@@ -77,30 +139,13 @@ class Command:
                 raise InputError("`check` needs {output}, the file that holds what the run printed")
         if "workdir" in placeholders([*self.words, *self.check]) and not self.workdir:
             raise InputError("{workdir} needs `workdir: true`")
-        for kind, pattern in [*self.answer_patterns.items(), ("unknown", self.unknown_pattern)]:
-            if pattern and _compiled(f"{kind!s}_pattern", pattern).search(""):
-                raise InputError(f"{kind!s}_pattern matches an empty line, and so any output")
-        self._check_codes()
-        self._check_cost()
-        for key in ("cost_pattern", "score_pattern"):
-            if (pattern := getattr(self, key)) and (groups := _compiled(key, pattern).groups) != 1:
-                raise InputError(
-                    f"{key} needs one group around the number, as in 'total: (\\S+)'; "
-                    f"it has {groups}"
-                )
-
-    def _check_codes(self) -> None:
+        for kind, pattern in self.patterns.items():
+            _check_pattern(kind, pattern)
         codes = self.sat_codes + self.unsat_codes + self.solved_codes
-        if not codes and not self.answer_patterns:
+        if not codes and not self.prints_answers:
             raise InputError("a command needs at least one exit code that means an answer")
-        codes += self.unknown_codes
-        for code in codes:
-            if type(code) is not int or not 0 <= code <= 255:
-                raise InputError(f"an exit code is a whole number from 0 to 255, not {code!r}")
-            if codes.count(code) > 1:
-                raise InputError(f"exit code {code} is listed twice")
-
-    def _check_cost(self) -> None:
+        for code in (code for code in codes if (codes + self.unknown_codes).count(code) > 1):
+            raise InputError(f"exit code {code} is listed twice")
         if self.cost_pattern is None and self.unit != "seconds":
             raise InputError(f"a cost in {self.unit!r} needs a cost_pattern that finds it")
         if not self.unit.strip():
@@ -116,15 +161,18 @@ class Command:
         return "seed" in placeholders(self.words)
 
     @property
-    def answer_patterns(self) -> dict[Status, str]:
-        patterns = self.sat_pattern, self.unsat_pattern, self.solved_pattern
-        return {kind: each for kind, each in zip(FINISHED, patterns, strict=True) if each}
+    def patterns(self) -> dict[str, str]:
+        """Each pattern that is given, under what it finds, such as "sat" or "cost"."""
+        kinds = (*map(str, FINISHED), "unknown", *NUMBERS)
+        return {kind: each for kind in kinds if (each := getattr(self, f"{kind}_pattern"))}
+
+    @property
+    def prints_answers(self) -> bool:
+        return bool(self.sat_pattern or self.unsat_pattern or self.solved_pattern)
 
     def answer_of_code(self, exit_code: int) -> Status | None:
         codes = self.sat_codes, self.unsat_codes, self.solved_codes
-        return next(
-            (kind for kind, own in zip(FINISHED, codes, strict=True) if exit_code in own), None
-        )
+        return next((it for it, own in zip(FINISHED, codes, strict=True) if exit_code in own), None)
 
     @property
     def cpu_limit(self) -> float:
@@ -200,7 +248,7 @@ def _check_words(words: Sequence[str]) -> None:
     if not words:
         raise InputError("a command needs a program")
     for word in words:
-        if not isinstance(word, str) or "\0" in word:
+        if "\0" in word:
             raise InputError(f"a command's arguments must be text; {word!r} is not")
         if word in _SHELL_OPERATORS:
             remedy = "use `stdin: true`" if word == "<" else "put it in a script of your own"
@@ -216,11 +264,16 @@ def _check_words(words: Sequence[str]) -> None:
         )
 
 
-def _compiled(key: str, pattern: str) -> re.Pattern[str]:
+def _check_pattern(kind: str, pattern: str) -> None:
     try:
-        return re.compile(pattern)
+        compiled = re.compile(pattern)
     except re.error as error:
-        raise InputError(f"{key} is not a regular expression: {error}") from None
+        raise InputError(f"{kind}_pattern is not a regular expression: {error}") from None
+    if kind not in NUMBERS and compiled.search(""):
+        raise InputError(f"{kind}_pattern matches an empty line, and so any output")
+    if kind in NUMBERS and compiled.groups != 1:
+        example = f"as in 'total: (\\S+)'; it has {compiled.groups}"
+        raise InputError(f"{kind}_pattern needs one group around the number, {example}")
 
 
 def filled(word: str, values: Mapping[str, object]) -> str:

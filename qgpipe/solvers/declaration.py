@@ -6,94 +6,48 @@ The keys are parsed by hand, because `qgpipe race` reads them too and cannot wai
 import itertools
 import math
 import re
-import shlex
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self
 
-from qgpipe.errors import InputError, choice
+from qgpipe.errors import choice
 from qgpipe.parsing import (
     KeyProblem,
-    as_entries,
-    as_word,
+    Parser,
     check_range,
     distinct,
+    field_parsers,
     known_keys,
-    one_or_more,
-    parse_megabytes,
-    parse_positive,
-    parse_whole,
-    under,
+    parse_each,
+    parse_keys,
     whole,
 )
-from qgpipe.solvers.command import Command, filled, placeholders, unknown_placeholders
+from qgpipe.solvers.command import (
+    Command,
+    filled,
+    parse_arguments,
+    parse_by_name,
+    parse_text,
+    parse_word,
+    placeholders,
+    unknown_placeholders,
+)
 from qgpipe.solvers.functions import Function
 from qgpipe.solvers.presets import expanded
 
 DEFAULT_ATTEMPTS = 5
 
 _RUN_PLACEHOLDERS = ("instance", "seed")
-_TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 _NOT_FOR_FUNCTIONS = ("preset", "command", "settings", "solved_codes", "unknown_codes")
 _MOST_COMBINATIONS = 1000
-_LEAST_MEGABYTES = 50  # a solver starts as a copy of its supervisor, and is at least as large
-
-Parser = Callable[[Any], Any]
-
-
-def _text(given: object) -> str:
-    return str(given) if isinstance(given, Path) else as_word(given).strip()
-
-
-def _word(given: object) -> str:
-    # YAML reads an unquoted {seed} as a mapping.
-    return f"{{{''.join(given)}}}" if isinstance(given, dict) else _text(given)
-
-
-def _each(parse: Parser, given: object) -> list[Any]:
-    parsed = []
-    for position, value in enumerate(one_or_more(given)):
-        with under(position):
-            parsed.append(parse(value))
-    return parsed
-
-
-def _by_name(parse: Parser, given: object) -> dict[str, Any]:
-    if not isinstance(given, dict):
-        raise InputError("expected names with values, such as {name: 1}")
-    parsed = {}
-    for name, value in given.items():
-        with under(name):
-            parsed[_text(name)] = parse(value)
-    return parsed
-
-
-def _arguments(given: object) -> list[str]:
-    try:
-        words = shlex.split(given) if isinstance(given, str) else as_entries(given)
-    except ValueError as error:
-        raise InputError(str(error)) from None
-    return _each(_word, words)
 
 
 def _name(given: object) -> str:
-    name = _text(given)
+    name = parse_text(given)
     check_range("its length", len(name), 1, 100)
     return name
-
-
-def _truth(given: object) -> bool:
-    if (text := str(given).strip().lower()) not in _TRUTHS:
-        raise InputError(f"expected true or false, not {given!r}")
-    return _TRUTHS[text]
-
-
-def _input_file(given: object) -> str | None:
-    if str(given).lower() not in _TRUTHS:
-        return _word(given)
-    return "{instance}" if _truth(given) else None
 
 
 def parse_attempts(given: object) -> float:
@@ -102,39 +56,14 @@ def parse_attempts(given: object) -> float:
     return math.inf if is_endless else whole("attempts (a count, or inf)", given, 1)
 
 
-def _megabytes(given: object) -> float:
-    if (megabytes := parse_megabytes(given)) < _LEAST_MEGABYTES:
-        raise InputError(f"must be at least {_LEAST_MEGABYTES} MB; write it like 500M or 4G")
-    return megabytes
-
-
 KEYS: Mapping[str, Parser] = {
     "name": _name,
-    "preset": _text,
-    "command": _arguments,
+    "preset": parse_text,
+    "command": parse_arguments,
     "format": lambda given: choice("format", str(given), ("pls", "dzn", "cnf")),
-    "time_limit": parse_positive,
-    "sat_codes": lambda given: _each(parse_whole, given),
-    "unsat_codes": lambda given: _each(parse_whole, given),
-    "solved_codes": lambda given: _each(parse_whole, given),
-    "unknown_codes": lambda given: _each(parse_whole, given),
-    "cost_pattern": _text,
-    "unit": _text,
-    "sat_pattern": as_word,
-    "unsat_pattern": as_word,
-    "solved_pattern": as_word,
-    "unknown_pattern": as_word,
-    "score_pattern": _text,
-    "maximize": lambda given: "auto" if str(given).lower() == "auto" else _truth(given),
+    **field_parsers(Command),
     "attempts": parse_attempts,
-    "workdir": _truth,
-    "check": _arguments,
-    "depends": lambda given: _each(_text, given),
-    "env": lambda given: _by_name(_word, given),
-    "stdin": _input_file,
-    "memory_limit": _megabytes,
-    "threads": lambda given: whole("a count", given, 1),
-    "settings": lambda given: _by_name(lambda values: distinct(_each(_word, values)), given),
+    "settings": partial(parse_by_name, lambda values: distinct(parse_each(parse_word, values))),
 }
 
 
@@ -170,14 +99,7 @@ class Solver:
     def parse(cls, given: object) -> "Solver":
         if isinstance(given, Mapping) and "function" in given:
             return cls._of_function(**given)
-        keys, entry = expanded(known_keys(given, KEYS)), {}
-        for key, parse in KEYS.items():
-            with under(key):
-                if key in keys:
-                    entry[key] = parse(keys[key])
-                elif key in ("name", "command"):
-                    raise InputError("missing")
-        return cls(entry)
+        return cls(parse_keys(expanded(known_keys(given, KEYS)), KEYS, ("name", "command")))
 
     @classmethod
     def _of_function(cls, function: object, **keys: Any) -> "Solver":

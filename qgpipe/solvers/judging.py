@@ -14,6 +14,7 @@ from qgpipe.status import FINISHED, Ending, Failure, Status, censor
 
 _STDOUT_LINES = 10  # that a message shows
 _QUOTED_LETTERS = 200
+_NOTABLE_WAIT = 0.2  # seconds; the supervisor's looks are too coarse to tell less
 
 
 def judge_run(command: Command, launch: Launch, report: Report) -> Ending:
@@ -32,10 +33,15 @@ def judge_run(command: Command, launch: Launch, report: Report) -> Ending:
     cost = _reported_cost(report)
     if ending.failure == Failure.GAVE_UP and cost is not None:
         return ending._replace(cost=cost)
+    waited = report.wall_seconds - report.starved_seconds - seconds
+    if not (ending.failure or command.cost_pattern) and waited > max(seconds, _NOTABLE_WAIT):
+        trouble = f"run that mostly waits: {waited:.2f} s, which its cost in CPU seconds leaves out"
+        return ending._replace(trouble=f"{trouble}, so races will take longer than predicted")
     if ending.failure or not command.cost_pattern:
         return ending
     if cost is None:
-        found = "nothing" if report.cost is None else f"{report.cost!r}, which is no cost,"
+        text = report.found.get("cost")
+        found = "nothing" if text is None else f"{text!r}, which is no cost,"
         raise InputError(
             f"cost_pattern '{command.cost_pattern}' found {found} in the output of a run that "
             f"answered ({ending.status!s}):\n{evidence(launch, report)}"
@@ -69,12 +75,12 @@ def _check_started(launch: Launch, report: Report) -> None:
 def _answer(command: Command, launch: Launch, report: Report, ending: Ending) -> Ending:
     """With patterns the output gives the answer, and the exit code only must not contradict it."""
     code, by_code = report.exit_code, command.answer_of_code(report.exit_code)
-    printed = _printed_answer(command, report) if command.answer_patterns else by_code
-    if code in command.unknown_codes or (report.unknown is not None and code >= 0):
+    printed = _printed_answer(report) if command.prints_answers else by_code
+    if code in command.unknown_codes or ("unknown" in report.found and code >= 0):
         return _miss(report, ending)
     if launch.value and code == 0 and not Path(launch.value).exists():
         return ending.failed(Failure.GAVE_UP, "miss, it returned None")
-    if by_code is None and (code != 0 or not (command.answer_patterns or command.score_pattern)):
+    if by_code is None and (code != 0 or not (command.prints_answers or command.score_pattern)):
         return ending.failed(Failure.CRASH, f"crash, {_exit_text(command, code, printed)}")
     if printed is None:
         return _miss(report, ending)
@@ -86,21 +92,20 @@ def _answer(command: Command, launch: Launch, report: Report, ending: Ending) ->
 
 def _miss(report: Report, ending: Ending) -> Ending:
     """A race shows only the first line of this trouble, so that line quotes the solver."""
-    lines = (report.unknown or report.stdout.strip() or report.stderr.strip()).splitlines()
-    said = f": {printable(lines[-1].strip().expandtabs()):.{_QUOTED_LETTERS}}" if lines else ""
+    text = report.found.get("unknown") or report.stdout.strip() or report.stderr.strip()
+    last = "".join(text.splitlines()[-1:]).strip().expandtabs()
+    said = f": {printable(last):.{_QUOTED_LETTERS}}" if last else ""
     return ending.failed(Failure.GAVE_UP, f"miss, exit code {report.exit_code}{said}")
 
 
-def _printed_answer(command: Command, report: Report) -> Status | None:
+def _printed_answer(report: Report) -> Status | None:
     """The answer in the output, where several patterns may have matched.
 
     Sat and unsat take precedence over solved, and a later line over an earlier one. Within a line
     the longer match counts, because UNSAT contains SAT.
     """
-    matches = zip(command.answer_patterns, report.answers, strict=True)
-    found = [
-        (kind != Status.SOLVED, line, length, kind) for kind, (line, length) in matches if line
-    ]
+    printed = [kind for kind in FINISHED if str(kind) in report.places]
+    found = [(kind != Status.SOLVED, report.places[str(kind)], kind) for kind in printed]
     return max(found)[-1] if found else None
 
 
@@ -141,7 +146,7 @@ def judge_check(ending: Ending, launch: Launch, report: Report) -> Ending:
 
 def _reported_cost(report: Report) -> float | None:
     try:
-        cost = math.nan if report.cost is None else float(report.cost or 0)
+        cost = float(report.found.get("cost", "nan") or 0)
     except ValueError:
         return None
     return cost if 0 <= cost <= MAX_CUTOFF else None
@@ -150,10 +155,10 @@ def _reported_cost(report: Report) -> float | None:
 def _reported_score(launch: Launch, report: Report) -> float:
     """The score, or NaN. A solver that has no solution yet may print an infinite one."""
     try:
-        score = float(report.score or "nan")
+        score = float(report.found.get("score") or "nan")
     except ValueError:
-        found = f"found {report.score!r}, which is no number:\n{evidence(launch, report)}"
-        raise InputError(f"score_pattern '{launch.score_pattern}' {found}") from None
+        found = f"found {report.found['score']!r}, which is no number:\n{evidence(launch, report)}"
+        raise InputError(f"score_pattern '{launch.patterns['score']}' {found}") from None
     return score if math.isfinite(score) else math.nan
 
 
@@ -164,7 +169,7 @@ def _exit_text(command: Command, code: int, printed: Status | None) -> str:
     if command.is_function:
         return "it raised an exception" if code == 1 else f"exit code {code}"
     advice = f"if it means that the solver found no answer, add `unknown_codes: {code}`"
-    if printed is not None or not (command.answer_patterns or command.solved_codes):
+    if printed is not None or not (command.prints_answers or command.solved_codes):
         advice = f"if it means an answer, add `solved_codes: {code}`; {advice}"
     return f"exit code {code}, which is not listed; {advice}"
 

@@ -107,15 +107,12 @@ class Call(NamedTuple):
             command.cpu_limit,
             command.wall_limit,
             env,
-            command.cost_pattern,
-            tuple(command.answer_patterns.values()),
+            command.patterns,
             command.stdin and filled(command.stdin, values),
             str(self.output) if keeps_output else None,
             command.memory_limit or math.inf,
             command.threads,
-            command.unknown_pattern,
             self.workdir,
-            score_pattern=command.score_pattern,
             value=str(self.value) if command.is_function else None,
         )
 
@@ -123,11 +120,12 @@ class Call(NamedTuple):
 def _from_any_folder(word: str, before: str = "") -> str:
     """The word with the path that it names made absolute, as in solve.py or --options=FILE.
 
-    A bare name is a path if it exists. After an option such as -o it stays as it is even so, since
-    no run should overwrite an earlier result.
+    A bare name, such as build or build/, is a path if it exists. After an option such as -o it
+    stays as it is even so, since no run should overwrite an earlier result.
     """
     for path in filter(None, possible_files([word])):
-        option, folder = word.removesuffix(path), os.path.dirname(path.removeprefix("./"))
+        option = word.removesuffix(path)
+        folder = os.path.dirname(path.removeprefix("./").rstrip("/"))
         is_input = os.path.exists(path) and not _OUTPUT_OPTION.match(option or before)
         is_in_folder = os.path.isdir(folder) and len(path.split()) == 1  # and so no script
         if (is_input and not path.isdigit()) or is_in_folder:
@@ -178,7 +176,7 @@ class Supervised:
         env = {name: filled(value, call.values) for name, value in call.command.env}
         seconds = max(_LEAST_CHECK_SECONDS, 10 * call.command.time_limit)
         deadline = launch.deadline + _LEAST_CHECK_SECONDS
-        check = Launch([call.checker, *words], math.inf, seconds, env, deadline=deadline)
+        check = Launch([call.checker, *words], math.inf, seconds, env, {}, deadline=deadline)
         return judge_check(ending, check, self.report(check))
 
     def report(self, launch: Launch) -> Report:

@@ -16,7 +16,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
@@ -25,6 +25,7 @@ from typing import IO, NamedTuple
 from qgpipe.solvers.functions import Function, FunctionRun
 from qgpipe.solvers.usage import SHORTEST_POLL, USUAL_POLL, Usage, adopt_orphans, signal_processes
 
+NUMBERS = ("cost", "score")  # Their patterns have a group around a number.
 _GRACE_SECONDS = 0.7  # for an interrupted solver to print its cost
 _SOLUTION_SECONDS = 2.0  # for it to print or write its best solution
 _ENDING = (signal.SIGHUP, signal.SIGINT, signal.SIGKILL, signal.SIGTERM)
@@ -44,17 +45,14 @@ class Launch(NamedTuple):
     cpu_limit: float
     wall_limit: float  # not counting the time spent waiting for a CPU
     env: dict[str, str]
-    cost_pattern: str | None = None
-    answer_patterns: tuple[str, ...] = ()
+    patterns: dict[str, str]  # by what they find
     stdin: str | None = None
     stdout: str | None = None  # a file that gets a copy
     megabytes: float = math.inf
     threads: int = 1
-    unknown_pattern: str | None = None
     workdir: str | None = None
     turn_seconds: float = math.inf  # not counting the time spent waiting for a CPU
     suspends: bool = False  # when the turn is over, in place of ending the run
-    score_pattern: str | None = None
     deadline: float = math.inf  # a limit by time.monotonic
     value: str | None = None  # the file for what a function returns
 
@@ -73,16 +71,15 @@ class Report(NamedTuple):
     starved_seconds: float = 0  # of those, spent waiting for a CPU
     megabytes: float = 0  # the most that was seen
     was_stopped: bool = False
-    cost: str | None = None  # the pattern's group in its last match; "" if it took no part
-    answers: tuple[tuple[int, int], ...] = ()  # by pattern: its last match's line, and its length
-    unknown: str | None = None  # the last line that `unknown_pattern` matches
+    # A pattern's last match: its line, or for a number its group ("" if that took no part).
+    found: Mapping[str, str] = {}
+    places: Mapping[str, tuple[int, int]] = {}  # the number of that line, and the match's length
     stdout: str = ""  # only the end of it, as of stderr
     stderr: str = ""
     failure: str | None = None  # why the program could not be started
     is_suspended: bool = False
     ended: float = 0  # by time.monotonic, which processes share
     turn_left: float = 0  # the seconds of its turn that the run did not use
-    score: str | None = None  # as `cost`
     met_limit: bool = False  # a limit stopped it, and not the end of its turn
 
 
@@ -93,9 +90,7 @@ class _Output:
         self.launch, self.copy, self.stdout_pipe = launch, copy, solver.stdout
         self.pipes = {pipe: b"" for pipe in (solver.stdout, solver.stderr) if pipe}  # open line
         self.ends, self.lines = dict(self.pipes), 0
-        self.numbers: dict[str | None, str] = {}  # by their patterns
-        self.unknown: str | None = None
-        self.answers = [(0, 0)] * len(launch.answer_patterns)
+        self.found, self.places = dict[str, str](), dict[str, tuple[int, int]]()
         for pipe in self.pipes:
             os.set_blocking(pipe.fileno(), False)
         if copy and solver.stdout and sys.platform == "linux":
@@ -108,8 +103,7 @@ class _Output:
         self.ends[pipe] = (self.ends[pipe] + data[-_KEPT_BYTES:])[-_KEPT_BYTES:]
         if self.copy and pipe is self.stdout_pipe:
             self.copy.write(data)
-        launch = self.launch
-        if launch.cost_pattern or launch.score_pattern or launch.unknown_pattern or self.answers:
+        if self.launch.patterns:
             text = self.pipes[pipe] + data.replace(b"\r", b"\n")
             whole, _, rest = text.rpartition(b"\n")
             self.pipes[pipe] = rest[-_LONGEST_LINE:]
@@ -125,22 +119,19 @@ class _Output:
 
     def _search(self, data: bytes) -> None:
         text = data.decode(errors="replace")
-        for number in (self.launch.cost_pattern, self.launch.score_pattern):
-            for _, match in _matches_from_the_end(number, text):
-                self.numbers[number] = match[1] or self.numbers.get(number, "")
-                if match[1]:
+        for kind, pattern in self.launch.patterns.items():
+            for line, match in _matches_from_the_end(pattern, text):
+                found = match[1] if kind in NUMBERS else match.string[:_KEPT_BYTES]
+                self.found[kind] = found or self.found.get(kind, "")
+                self.places[kind] = self.lines + line, len(match[0])
+                if found:
                     break
-        for index, pattern in enumerate(self.launch.answer_patterns):
-            if last := next(_matches_from_the_end(pattern, text), None):
-                self.answers[index] = (self.lines + last[0], len(last[1][0]))
-        if last := next(_matches_from_the_end(self.launch.unknown_pattern, text), None):
-            self.unknown = last[1].string[:_KEPT_BYTES]
         self.lines += text.count("\n") + 1
 
 
-def _matches_from_the_end(pattern: str | None, text: str) -> Iterator[tuple[int, re.Match[str]]]:
+def _matches_from_the_end(pattern: str, text: str) -> Iterator[tuple[int, re.Match[str]]]:
     """The matches from last to first, each with the number of its line, counted from 1."""
-    if pattern and text and re.search(pattern, text, re.MULTILINE):
+    if text and re.search(pattern, text, re.MULTILINE):
         for number, line in reversed(list(enumerate(text.split("\n"), 1))):
             yield from ((number, match) for match in reversed(list(re.finditer(pattern, line))))
 
@@ -257,7 +248,7 @@ def _interrupt(
         return _has_exited(solver, usage) and not (is_open and solver.returncode == -signal.SIGINT)
 
     _signal_group(solver, signal.SIGINT)
-    grace = _SOLUTION_SECONDS if output.launch.score_pattern else _GRACE_SECONDS
+    grace = _SOLUTION_SECONDS if "score" in output.launch.patterns else _GRACE_SECONDS
     ends = usage.unstarved_seconds + grace
     while usage.unstarved_seconds < ends and not _wait(is_done, output, events, USUAL_POLL):
         usage.look(USUAL_POLL)
@@ -300,8 +291,11 @@ def _run(launch: Launch, wakeup: int, guard: int, function: Function | None) -> 
             turn_ends = _watch(solver, output, usage, events)
             was_stopped, ended = not _has_exited(solver, usage), time.monotonic()
             met_limit = was_stopped and _seconds_left(launch, usage) <= 0
-            is_asked = launch.cost_pattern or launch.score_pattern
-            if met_limit and is_asked and usage.megabytes <= launch.megabytes:
+            if (
+                met_limit
+                and launch.patterns.keys() & NUMBERS
+                and usage.megabytes <= launch.megabytes
+            ):
                 _interrupt(solver, output, usage, events)
         finally:
             code = _end_all(solver)
@@ -320,14 +314,12 @@ def _run(launch: Launch, wakeup: int, guard: int, function: Function | None) -> 
         usage.starved_seconds,
         usage.megabytes,
         was_stopped,
-        output.numbers.get(launch.cost_pattern),
-        tuple(output.answers),
-        output.unknown,
+        output.found,
+        output.places,
         stdout,
         stderr,
         ended=ended,
         turn_left=turn_ends - usage.unstarved_seconds,
-        score=output.numbers.get(launch.score_pattern),
         met_limit=met_limit,
     )
 

@@ -11,7 +11,7 @@ from qgpipe.arrays import Array, thin
 from qgpipe.datasets.results import DISTRIBUTIONS
 from qgpipe.datasets.stability import solved_shares
 from qgpipe.errors import InputError
-from qgpipe.statistics import parse_confidence
+from qgpipe.parsing import parse_confidence
 from qgpipe.statistics.comparison import Comparison, compare, speed_ratio
 from qgpipe.statistics.profiles import Profile, fit_tail
 from qgpipe.statistics.run_data import RunData
@@ -80,6 +80,8 @@ def distributions(
     names = list(data.run_counts)
     profiles = [Profile.of(counts) for counts in data.run_counts.values()]
     summaries = [_summary(profile, grid, confidence) for profile in profiles]
+    for summary in summaries if data.are_gaps else ():
+        summary["median_high"] = min(summary["median_high"], 1)  # No gap is above 1.
     return DISTRIBUTIONS.build(
         {
             "algorithm": names,

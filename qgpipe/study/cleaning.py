@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from qgpipe.errors import InputError
+from qgpipe.errors import trying_to
 from qgpipe.running.store import ABOUT
 from qgpipe.study.migration import is_of_format_1
 from qgpipe.study.study import Study
@@ -46,7 +46,5 @@ def size_of(path: Path) -> int:
 
 
 def remove(path: Path) -> None:
-    try:
+    with trying_to(f"remove {path}"):
         shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
-    except OSError as error:
-        raise InputError(f"cannot remove {path}: {error.strerror}") from None

@@ -8,14 +8,13 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import repeat
 from pathlib import Path
 from typing import Any
 
 from qgpipe import versions
-from qgpipe.config.experiment import Experiment
-from qgpipe.config.model import Config
+from qgpipe.config.model import Config, Experiment
 from qgpipe.datasets import WHOLE, cell_name
 from qgpipe.errors import InputError
 from qgpipe.files import matching_files
@@ -116,7 +115,12 @@ class Sampled:
         self.sets = instance_sets(experiment, config.seed)
         self.cells = {name: cell for each in self.sets for name, cell in each.cells(output).items()}
         self.files = labelled_files(experiment)
-        self.sources = self._sources()
+        as_taken = cache(partial(UserFile.of, first_symbol=experiment.first_symbol))
+        self.sources: dict[str, list[Source]] = {
+            name: [*self.cells.values()]
+            or [as_taken(path, not runner.takes_as_it_is(path)) for path in self.files.values()]
+            for name, runner in self.runners.items()
+        }
         self.instances = len(self.files) or len(self.cells) * experiment.instances
         self.requests = {
             name: [
@@ -133,15 +137,6 @@ class Sampled:
         self.maximize = senses(self.commands.values(), paths)
         if experiment.objective == "score":
             _check_scored(self.runners, self.commands)
-
-    def _sources(self) -> dict[str, list[Source]]:
-        sources: dict[str, list[Source]] = {name: [*self.cells.values()] for name in self.runners}
-        for path in self.files.values():
-            content, first_symbol = of_file(path), self.experiment.first_symbol
-            as_it_is, as_square = (UserFile(path, content, s, first_symbol) for s in (False, True))
-            for name, runner in self.runners.items():
-                sources[name].append(as_it_is if runner.takes_as_it_is(path) else as_square)
-        return sources
 
     def chunks(self, name: str) -> list[str]:
         """The chunks that hold, or will hold, this algorithm's runs."""

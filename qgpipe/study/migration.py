@@ -46,10 +46,9 @@ def migrate_samples(output: Path) -> None:
 
 def _migrate(path: Path, output: Path) -> bool:
     """Copy one chunk into the store, and say whether its runs could be used."""
-    from qgpipe.datasets.runs import CHUNK
     from qgpipe.datasets.storage import load
 
-    chunk = load(path, CHUNK)
+    chunk = load(path)  # Its `start` is run × instances + instance of its first position.
     made_by = json.loads(chunk.attrs["parameters"])
     instances = (
         np.array([[file_id(*made_by["instances"]), 0]])

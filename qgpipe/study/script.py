@@ -15,7 +15,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 from qgpipe import __version__
 from qgpipe.errors import InputError
@@ -24,7 +24,6 @@ from qgpipe.packaged import STOP_VARIABLE
 from qgpipe.search.strategies import Search
 from qgpipe.study.staleness import code_hashes
 
-_EXPECTED = (InputError, OSError, MemoryError)
 _INTERRUPTED = 128 + signal.SIGINT
 
 # Python would act on Ctrl-C only once the compiler or HDF5 returns. Files are written whole or
@@ -43,28 +42,41 @@ if STOP_VARIABLE in os.environ:
 @contextmanager
 def logged(snakemake: Any) -> Iterator[Callable[..., None]]:
     """Log the block as a job. The block gets a function that prints lines and logs them too."""
-    path = Path(snakemake.log[0])
+    path, started = Path(snakemake.log[0]), time.monotonic()
+
+    def write(*lines: str) -> None:
+        with path.open("a", encoding="utf-8", errors="backslashreplace") as log:
+            log.writelines(f"{line}\n" for line in lines)
+
+    def tell(*lines: str) -> None:
+        sys.stderr.writelines(f"{line}\n" for line in lines)
+        write(*lines)
+
     try:
-        with _logging(path) as log:
-
-            def tell(*lines: str) -> None:
-                for line in lines:
-                    print(line, file=sys.stderr)
-                    print(line, file=log)
-
-            # Only the settings are of interest, and not the objects or long lists among the params.
-            params = dict(snakemake.params.items())
-            settings = json.dumps(params, skipkeys=True, default=lambda _: "...")
-            print(f"qgpipe {__version__}: {settings:.2000}", file=log)
-            for output in snakemake.output:
-                remove_partial_files(Path(output))
-            _check_code(snakemake.params)
-            yield tell
-            _check_code(snakemake.params)
-    except _EXPECTED as error:
-        sys.exit(_error_line(error, path))
+        path.write_bytes(b"")
+        solvers = logging.getLogger("qgpipe.solvers")
+        solvers.addHandler(logging.FileHandler(path, encoding="utf-8", errors="backslashreplace"))
+        solvers.setLevel(logging.INFO)
+        # Only the settings are of interest, and not the objects or long lists among the params.
+        settings = json.dumps(
+            dict(snakemake.params.items()), skipkeys=True, default=lambda _: "..."
+        )
+        write(f"qgpipe {__version__}: {settings:.2000}")
+        for output in snakemake.output:
+            remove_partial_files(Path(output))
+        _check_code(snakemake.params)
+        yield tell
+        _check_code(snakemake.params)
+        write(f"done in {time.monotonic() - started:.2f} s")
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)
+    except Exception as error:
+        is_expected = isinstance(error, InputError | OSError | MemoryError)
+        with suppress(
+            OSError
+        ):  # The log's last line says how the job ended, unless the disk is full.
+            write(*([] if is_expected else [traceback.format_exc()]), _error_line(error, path))
+        sys.exit(_error_line(error, path))
 
 
 def _check_code(params: Any) -> None:
@@ -74,27 +86,6 @@ def _check_code(params: Any) -> None:
     searches = params.get("searches", {}).items()
     if is_edited or any(Search.parse(name).version != version for name, version in searches):
         raise InputError("qgpipe's code has changed since the study started; start it again")
-
-
-@contextmanager
-def _logging(path: Path) -> Iterator[TextIO]:
-    """The log, whose last line says how the job ended."""
-    started = time.monotonic()
-    log = path.open("w", encoding="utf-8", errors="backslashreplace", buffering=1)
-    logging.getLogger("qgpipe.solvers").addHandler(logging.StreamHandler(log))
-    logging.getLogger("qgpipe.solvers").setLevel(logging.INFO)
-    try:
-        yield log
-        print(f"done in {time.monotonic() - started:.2f} s", file=log)
-    except Exception as error:
-        with suppress(OSError):
-            if not isinstance(error, _EXPECTED):
-                traceback.print_exc(file=log)
-            print(_error_line(error, path), file=log)
-        raise
-    finally:
-        with suppress(OSError):  # a full disk has been reported already
-            log.close()
 
 
 def _error_line(error: Exception, log: Path) -> str:

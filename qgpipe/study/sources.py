@@ -1,14 +1,14 @@
 """Where a study's instances come from: a cell of the grid, or one of the user's files."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qgpipe.hashes import check_content, digest
+from qgpipe.hashes import check_content, digest, of_file
 from qgpipe.instances.reading import read_square
 from qgpipe.running.runners import Instances
 from qgpipe.search.strategies import PROBE_SEARCHES, QUICK_SEARCH, Search
@@ -69,36 +69,30 @@ class GridCell:
 class UserFile:
     """One of the user's files, which is either read as a square or left for a solver to read."""
 
+    id: int
+    order: int  # 0 unless it is read as a square
     path: Path
     content: str
-    is_square: bool
     first_symbol: int | None
 
     count = 1
     stored_set = None
 
-    @cached_property
-    def _id_and_order(self) -> tuple[int, int]:
-        if not self.is_square:
-            return file_id(self.path.name, self.content), 0
-        square = read_square(self.path, first_symbol=self.first_symbol)
-        return square_id(square.cells), square.order
+    @classmethod
+    def of(cls, path: Path, is_square: bool, first_symbol: int | None) -> "UserFile":
+        content = of_file(path)
+        if not is_square:
+            return cls(file_id(path.name, content), 0, path, content, first_symbol)
+        square = read_square(path, first_symbol=first_symbol)
+        return cls(square_id(square.cells), square.order, path, content, first_symbol)
 
     @property
     def size(self) -> int:
         return self.path.stat().st_size
 
-    @property
-    def id(self) -> int:
-        return self._id_and_order[0]
-
-    @property
-    def order(self) -> int:
-        return self._id_and_order[1]
-
     def load(self) -> Instances:
         self.check()
-        if not self.is_square:
+        if not self.order:
             return Instances.of_files([self.path])
         return Instances.of_squares([read_square(self.path, first_symbol=self.first_symbol).cells])
 

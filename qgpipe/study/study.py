@@ -5,16 +5,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from qgpipe.config.experiment import PORTFOLIO_KEYS, Experiment
-from qgpipe.config.model import Config
+from qgpipe.config.model import PORTFOLIO_KEYS, Config, Experiment
 from qgpipe.errors import about
 from qgpipe.packaged import SCRIPTS
 from qgpipe.parsing import MAX_LANES
 from qgpipe.plans.file import declaring
 from qgpipe.study.chunks import Chunk, MissingRuns, RunCounter
 from qgpipe.study.experiments import Imported, Sampled
-from qgpipe.study.figures import Figure, figures
 from qgpipe.study.staleness import code_hashes
+from qgpipe.study.targets import Figure, figures
 
 Options = dict[str, Any]  # of builtins alone, since Snakemake notices no change in other objects
 
@@ -101,22 +100,19 @@ class Study:
         shown = (each for each in self.figures.values() if each.number or each.kind == "timing")
         return {str(figure.number or figure.kind): figure for figure in shown}
 
-    def cells(self, of: Callable[[Experiment], list[str]]) -> dict[str, list[str]]:
-        """The wildcards of every experiment's grid cells of one kind, as parallel lists."""
-        pairs = [(name, cell) for name, each in self.experiments.items() for cell in of(each)]
-        return {"experiment": [name for name, _ in pairs], "cell": [cell for _, cell in pairs]}
+    def cells(self, of: Callable[[Experiment], list[str]]) -> list[dict[str, Any]]:
+        """The wildcards of every experiment's grid cells of one kind."""
+        named = self.experiments.items()
+        return [{"experiment": name, "cell": cell} for name, each in named for cell in of(each)]
 
-    def plans(self, of: Callable[[Experiment], list[str]]) -> dict[str, list[str]]:
+    def plans(self, of: Callable[[Experiment], list[str]]) -> list[dict[str, Any]]:
         """The wildcards of those grid cells with each number of processors that a plan can have."""
-        found = [
-            (name, cell, str(count))
-            for name, each in self.experiments.items()
-            for cell in of(each)
-            for count in sorted(each.processors)
+        return [
+            cell | {"processors": count}
+            for cell in self.cells(of)
+            for count in sorted(self.experiments[cell["experiment"]].processors)
             if count <= MAX_LANES
         ]
-        names = ("experiment", "cell", "processors")
-        return {name: [each[at] for each in found] for at, name in enumerate(names)}
 
     def judged_per_instance(self) -> list[str]:
         shown = (each for each in self.figures.values() if each.source == "per_instance")
@@ -156,10 +152,7 @@ class Study:
             "config": self.config.model_dump(mode="json", exclude_unset=True, exclude=flags),
             "seed": self.config.seed,
             "only": list(self.experiments),
-            "figures": [
-                {"title": each.title, "caption": each.caption, "group": each.category}
-                for each in self.figures.values()
-            ],
+            "figures": [vars(each) | {"group": each.category} for each in self.figures.values()],
         }
 
     # Generous guesses at the size of the jobs, for a cluster's scheduler.

@@ -104,4 +104,4 @@ def listed(columns: list[Column], most: int = 50) -> str:
 
 def as_option(columns: list[Column]) -> str:
     """The columns as the value of an option, ready for a shell."""
-    return shlex.quote(as_text("columns", columns))
+    return shlex.quote(as_text(columns))

@@ -7,14 +7,14 @@ import csv
 import os
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
-from qgpipe.errors import InputError, choice
+from qgpipe.errors import InputError, about, choice
 from qgpipe.files import StrPath, matching_paths
 from qgpipe.formatting import printable
-from qgpipe.parsing import MAX_CUTOFF, check_range, parse_number
+from qgpipe.parsing import MAX_CUTOFF, bounded, field_parsers
 from qgpipe.tables import words
 
 MAX_TABLE_BYTES = 500 * 10**6
@@ -43,44 +43,60 @@ class Question(InputError):
         self.answer = answer
 
 
-def _option(help: str) -> Any:
-    return field(default=None, metadata={"help": help})
+def _text(given: object) -> str:
+    if not (isinstance(given, str) and given.strip()):
+        raise InputError(f"needs some text, not {given!r}")
+    return given
+
+
+def _items(given: object) -> str | None:
+    return None if (text := as_text(given)) is None else _text(text)
+
+
+def _statuses(given: object) -> str | None:
+    return _items([f"{a}={b}" for a, b in given.items()] if isinstance(given, Mapping) else given)
+
+
+def _decimal(given: object) -> str:
+    return choice("separator", DECIMALS.get(text := _text(given), text), DECIMALS.values())
+
+
+Items = Annotated[str | None, _items]
 
 
 @dataclass(frozen=True, kw_only=True)
 class TableOptions:
-    """Each field is a command-line option, a config key and a keyword of `read_runs`."""
+    """Each field is a flag, a config key and a keyword of `read_runs`; see also `Options`."""
 
     outcomes: ClassVar[tuple[str, ...]] = ("sat", "unsat", "solved", "cutoff", "crash", "unknown")
 
-    cutoff: float | None = _option("The limit at which the table's runs were stopped.")
-    unit: str | None = _option("The unit of the costs, such as seconds or backtracks.")
-    instance_column: str | None = _option("The column that names the instance, or 'row' or 'none'.")
-    algorithm_column: str | None = _option("The column that names the algorithm, or 'none'.")
-    run_column: str | None = _option("The column of seeds or run numbers, 'across' or 'none'.")
-    cost_column: str | None = _option("The column of costs; A,B,... for a column per algorithm.")
-    status_column: str | None = _option("The column that says how a run ended, or 'none'.")
-    ignore_columns: str | None = _option("Columns to leave out, as A,B,...")
-    statuses: str | None = _option("What status words mean, such as killed=cutoff,3=crash.")
-    missing: str | None = _option("What an empty cell or absent run is: cutoff, crash or drop.")
-    decimal: str | None = _option("The decimal separator: point or comma.")
+    cutoff: Annotated[float | None, bounded("the limit", 0, MAX_CUTOFF)] = None
+    """The limit at which the table's runs were stopped."""
+    unit: Annotated[str | None, _text] = None
+    """The unit of the costs, such as seconds or backtracks."""
+    instance_column: Items = None
+    """The column that names the instance, or 'row' or 'none'."""
+    algorithm_column: Items = None
+    """The column that names the algorithm, or 'none'."""
+    run_column: Items = None
+    """The column of seeds or run numbers, 'across' or 'none'."""
+    cost_column: Items = None
+    """The column of costs; A,B,... for a column per algorithm."""
+    status_column: Items = None
+    """The column that says how a run ended, or 'none'."""
+    ignore_columns: Items = None
+    """Columns to leave out, as A,B,..."""
+    statuses: Annotated[str | None, _statuses] = None
+    """What status words mean, such as killed=cutoff,3=crash."""
+    missing: Annotated[str | None, lambda given: choice("value", _text(given), MISSING)] = None
+    """What an empty cell or absent run is: cutoff, crash or drop."""
+    decimal: Annotated[str | None, _decimal] = None
+    """The decimal separator: point or comma."""
 
     def __post_init__(self) -> None:
-        for name in HELP.keys() - {"cutoff"}:
-            if name == "statuses" or "column" in name:
-                object.__setattr__(self, name, as_text(name, getattr(self, name)))
-            text = getattr(self, name)
-            if text is not None and not (isinstance(text, str) and text.strip()):
-                raise InputError(f"{flag(name)} needs some text, not {text!r}")
-        if self.cutoff is not None:
-            cutoff = parse_number(self.cutoff)
-            check_range("--cutoff", cutoff, 0, MAX_CUTOFF)
-            object.__setattr__(self, "cutoff", cutoff)
-        if self.missing is not None:
-            object.__setattr__(self, "missing", choice("--missing", self.missing, MISSING))
-        if self.decimal is not None:
-            word = DECIMALS.get(self.decimal, self.decimal)
-            object.__setattr__(self, "decimal", choice("--decimal", word, DECIMALS.values()))
+        for name, value in self.given().items():
+            with about(flag(name)):
+                object.__setattr__(self, name, PARSERS[name](value))
         self.status_meanings()
 
     @property
@@ -88,7 +104,7 @@ class TableOptions:
         return (self.run_column or "").strip().lower() == "across"
 
     def given(self) -> dict[str, Any]:
-        return {name: value for name, value in asdict(self).items() if value is not None}
+        return {name: value for name, value in vars(self).items() if value is not None}
 
     def status_meanings(self) -> dict[str, int]:
         """`statuses` as a mapping from the table's word, in lower case, to a verdict."""
@@ -104,7 +120,7 @@ class TableOptions:
 
     def statuses_with(self, texts: Iterable[str], meaning: str = "...") -> str:
         """The value of --statuses that keeps what was given, and adds these words."""
-        added = as_text("statuses", dict.fromkeys(map(printable, texts), meaning))
+        added = as_text([f"{printable(text)}={meaning}" for text in dict.fromkeys(texts)])
         return f"{self.statuses},{added}" if self.statuses else added
 
 
@@ -114,17 +130,15 @@ class TentativeOptions(TableOptions):
     outcomes = (*TableOptions.outcomes, "...")
 
 
-HELP: dict[str, str] = {option.name: option.metadata["help"] for option in fields(TableOptions)}
+PARSERS = field_parsers(TableOptions)
 
 
-def as_text(name: str, given: object) -> Any:
-    """A list as "A,B" and a mapping of statuses as "A=x,B=y", as the commands take them.
+def as_text(given: object) -> Any:
+    """A list as "A,B", as the commands take it.
 
     An item with a comma in it is quoted as in a CSV file. An empty list is no option at all, and
-    anything that is neither a list nor such a mapping is returned as it is.
+    anything that is no list is returned as it is.
     """
-    if name == "statuses" and isinstance(given, Mapping):
-        given = [f"{word}={meaning}" for word, meaning in given.items()]
     if isinstance(given, str | bytes | Mapping) or not isinstance(given, Iterable):
         return given
     items = (str(item).replace('"', '""') for item in given)

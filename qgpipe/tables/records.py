@@ -18,12 +18,8 @@ from qgpipe.tables.words import CLAIMS, MISSING, UNANSWERED, UNSTATED
 
 _LABELS = ("instance", "algorithm", "run", "file")
 _ARRAYS = ("line", "value", "verdict", "limit", "failure", "score")
-_DEFAULTS = {
-    "limit": np.nan,
-    "threads": 1,
-    "seeded": 1,
-    "maximize": 0,
-}  # for files that do not state them
+# These serve for files that do not state them.
+_DEFAULTS = {"limit": np.nan, "threads": 1, "seeded": 1, "maximize": 0}
 _FOR_MISSING = (
     "pass --missing cutoff if that means a timeout, --missing crash if a crash, "
     "or --missing drop to leave it out"

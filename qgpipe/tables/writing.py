@@ -1,14 +1,15 @@
 """Writing runs as NetCDF or as a plain CSV."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from qgpipe.datasets.runs import checked_runs
+from qgpipe.datasets.runs import DIMS, checked_runs
 from qgpipe.datasets.storage import save
 from qgpipe.errors import InputError
 from qgpipe.files import StrPath, replacing
@@ -16,6 +17,14 @@ from qgpipe.status import Failure, Status
 
 COLUMNS = ("instance", "algorithm", "run", "cost", "status", "unit", "counted")
 INSTANCE_COLUMNS = ("order", "fill")
+_FURTHER_COLUMNS = (
+    *(*INSTANCE_COLUMNS, "maximize", "limit", "resolution", "cell"),
+    *("threads", "seeded", "score", "failure"),
+)
+_FORMATS: dict[str, Callable[[int], str]] = {
+    "status": lambda code: str(Status(code)),
+    "failure": lambda code: str(Failure(code)) if code else "",
+}
 _ROWS_AT_ONCE = 1 << 18
 
 
@@ -75,72 +84,27 @@ def _cell(name: object) -> str:
     return '"' + text.replace('"', '""') + '"' if needs_quotes else text
 
 
-def _pieces(texts: Iterable[str]) -> NDArray[np.object_]:
-    return np.array(list(texts), dtype=object)
-
-
-def _numbers(values: NDArray) -> NDArray[np.object_]:
-    if values.dtype.kind == "f":  # real costs seldom repeat
-        return _pieces(map(repr, values.tolist()))
-    distinct, which = np.unique(values, return_inverse=True)
-    return _pieces(map(repr, distinct.tolist()))[which]
-
-
-def _cells(values: NDArray) -> NDArray[np.object_]:
-    """Each number after a comma; NaN is left empty."""
-    return _pieces("," if np.isnan(x) else f",{x}" for x in values.tolist())
-
-
-def _number_cells(runs: xr.Dataset, coords: list[str], dim: str) -> NDArray[np.object_]:
-    """These coordinates for each place along `dim`."""
-    cells = np.full(runs.sizes[dim], "", dtype=object)
-    for name in coords:
-        cells += _cells(runs[name].values)
-    return cells
-
-
-def _row_ends(runs: xr.Dataset) -> tuple[NDArray[np.object_], NDArray[np.int8]]:
-    """The ways in which a row may end, and which of them each run takes."""
-    if "failure" not in runs:
-        return _pieces(["\n"]), np.zeros(runs["status"].size, np.int8)
-    ends = _pieces(f",{failure!s}\n" if failure else ",\n" for failure in Failure)
-    # Joining datasets leaves NaN for those that give no reasons.
-    return ends, runs["failure"].fillna(Failure.NONE).values.astype(np.int8).ravel()
+def _cells(name: str, values: NDArray) -> NDArray[np.object_]:
+    """The text of each value. Each distinct one is formatted once, and NaN is left empty."""
+    codes, distinct = pd.factorize(values.ravel())
+    as_text = _FORMATS.get(name, repr if values.dtype.kind in "iuf" else _cell)
+    return np.array([*map(as_text, distinct.tolist()), ""], object)[codes]
 
 
 def _csv_blocks(runs: xr.Dataset) -> Iterator[str]:
-    """Each distinct cell is formatted once, and rows are joined from those pieces."""
-    extras = [name for name in INSTANCE_COLUMNS if name in runs.coords]
-    extras += ["maximize"] * ("maximize" in runs.coords)
-    own = [name for name in ("threads", "seeded") if name in runs.coords]
-    last = [name for name in ("score", "failure") if name in runs]
-    yield ",".join((*COLUMNS, *extras, "limit", "resolution", "cell", *own, *last)) + "\n"
-    instances = _pieces(f"{_cell(name)}," for name in runs["instance"].values.tolist())
-    algorithms = _pieces(f"{_cell(name)}," for name in runs["algorithm"].values.tolist())
-    indices = _pieces(f"{run}," for run in runs["run"].values.tolist())
-    unit, counted = _cell(runs["cost"].attrs["units"]), int(runs.attrs.get("counted", 0))
-    statuses = _pieces(f",{status!s},{unit},{counted}" for status in Status)
-    squares = _number_cells(runs, extras, "instance")
-    limits = _number_cells(runs, ["limit", "resolution"], "algorithm")
-    cells = _pieces(f",{_cell(name)}" for name in runs["cell"].values.tolist())
-    traits = _number_cells(runs, own, "algorithm")
-    ends, reasons = _row_ends(runs)
-
-    cost, status = runs["cost"].values.ravel(), runs["status"].values.ravel()
-    for start in range(0, cost.size, _ROWS_AT_ONCE):
-        rows = start + np.flatnonzero(status[start : start + _ROWS_AT_ONCE] != Status.ABSENT)
-        instance, algorithm, run = np.unravel_index(rows, runs["cost"].shape)
-        columns = (
-            instances[instance],
-            algorithms[algorithm],
-            indices[run],
-            _numbers(cost[rows]),
-            statuses[status[rows]],
-            squares[instance],
-            limits[algorithm],
-            cells[instance],
-            traits[algorithm],
-            *([_cells(runs["score"].values.ravel()[rows])] if "score" in runs else []),
-            ends[reasons[rows]],
+    """The header, and then a row for each run that is not absent."""
+    runs = runs.assign(unit=runs["cost"].attrs["units"], counted=int(runs.attrs.get("counted", 0)))
+    columns = {name: runs[name] for name in (*COLUMNS, *_FURTHER_COLUMNS) if name in runs.variables}
+    yield ",".join(columns) + "\n"
+    # A label is formatted before it is spread over the runs, and the rest block by block.
+    labels = {name: _cells(name, each.values) for name, each in columns.items() if each.ndim < 3}
+    present = np.flatnonzero(runs["status"].values != Status.ABSENT)
+    for start in range(0, len(present), _ROWS_AT_ONCE):
+        rows = np.unravel_index(present[start : start + _ROWS_AT_ONCE], runs["status"].shape)
+        along: dict[tuple, NDArray] = {(dim,): index for dim, index in zip(DIMS, rows, strict=True)}
+        along[()] = np.zeros_like(rows[0])
+        cells = (
+            labels[name][along[each.dims]] if name in labels else _cells(name, each.values[rows])
+            for name, each in columns.items()
         )
-        yield "".join(np.stack(columns, axis=1).ravel().tolist())
+        yield "\n".join(map(",".join, zip(*cells, strict=True))) + "\n"

@@ -6,10 +6,10 @@ import pytest
 from typer.testing import CliRunner
 
 from qgpipe.cli.main import app
-from qgpipe.config.experiment import PORTFOLIO_KEYS, Experiment
+from qgpipe.config.model import PORTFOLIO_KEYS, Experiment
 from qgpipe.design.options import ESTIMATORS, OBJECTIVES
 from qgpipe.errors import InputError
-from qgpipe.tables.options import HELP, flag
+from qgpipe.tables.options import PARSERS, flag
 
 
 def invoke(*arguments):
@@ -110,13 +110,13 @@ def test_restarts_with_a_chosen_algorithm_and_schedule(runs):
 
 @pytest.mark.parametrize("command", ["portfolio", "restarts"])
 def test_every_table_option_is_offered(command):
-    assert all(flag(name) in invoke(command, "--help").stdout for name in HELP)
+    assert all(flag(name) in invoke(command, "--help").stdout for name in PARSERS)
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--processors two", "--processors: 'two' is not a number"),
+        ("--processors two", "number of processors: 'two' is not a number"),
         ("--processors 2 --algorithms stedy", "did you mean 'steady'"),
         ("--processors 2 --plot figure.doc", "ends in .png"),
         ("--processors 2 --plot-kind tails", "needs --plot"),

@@ -84,7 +84,9 @@ def test_the_speed_up_over_one_core_has_its_closed_form(table):
         2 / (1 + 1 / cores), 1e-3
     )
     assert cores_sentence(result).endswith("; 8 give 1.78, and are enough.")
-    assert cores_sentence(portfolio(table({"a": unit}), 4, **QUICK)).endswith("all are worth it.")
+    assert cores_sentence(portfolio(table({"a": unit}), 4, **QUICK)).endswith(
+        "fewer would be slower."
+    )
 
 
 def test_a_processor_that_the_advice_leaves_idle_is_not_worth_it(table):

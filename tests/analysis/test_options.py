@@ -90,11 +90,8 @@ def test_each_parameter_is_an_option_with_the_same_default_everywhere(name):
     _, *parameters = inspect.signature(getattr(qgpipe, name)).parameters.values()
     flags = inspect.signature(getattr(advise, name)).parameters
     for parameter in parameters:
-        flag = {"restarted": "restarts", "schedules": "schedule"}.get(
-            parameter.name, parameter.name
-        )
         expected = defaults[parameter.name]
-        for default in {parameter.default, flags[flag].default} - {parameter.empty}:
+        for default in {parameter.default, flags[parameter.name].default} - {parameter.empty}:
             assert default == expected or (default is None and not expected), parameter.name
 
 

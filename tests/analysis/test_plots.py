@@ -102,7 +102,9 @@ def test_a_public_plot_shows_in_a_notebook_and_names_a_wrong_dataset(table):
     runs = table({"a": [1, 2, 3], "b": [2, 2, 5]})
     assert plot_profile(distributions(runs))._repr_png_().startswith(b"\x89PNG")
     assert len(plot_frontier(portfolio(runs, [1, 2])).subfigs) == 2
-    with pytest.raises(InputError, match="expected a whole dataset of distributions, not runs"):
+    with pytest.raises(
+        InputError, match=r"expected a whole dataset of distributions from `qgpipe.distributions`"
+    ):
         plot_profile(runs)
 
 

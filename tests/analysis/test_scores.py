@@ -125,3 +125,18 @@ def test_a_solver_that_gives_no_score_when_it_is_interrupted_is_warned_of():
 def test_refused(advise, runs, options, error):
     with pytest.raises(qgpipe.InputError, match=error):
         advise(scored(**{"score": [[[1], [2]]]} | runs), 2, objective="score", **options)
+
+
+@pytest.mark.parametrize("advise", [qgpipe.plan, qgpipe.portfolio])
+def test_runs_that_only_have_scores_get_no_advice_on_their_times(advise):
+    with pytest.raises(qgpipe.InputError, match=r"no run finished.*objective score"):
+        advise(scored([[[1, 2], [2, 3]]]), 2)
+
+
+def test_the_report_on_scores_speaks_of_the_runs_as_they_were(tmp_path):
+    qgpipe.write_runs(scored([[[1, 2], [2, 3]], [[5, 4], [4, 4]]]), tmp_path / "runs.nc")
+    options = "--processors", 2, "--objective", "score", "--report", tmp_path / "page.html"
+    invoke("plan", tmp_path / "runs.nc", *options)
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "8 censored (cut off at 60), 0 crashed; 8 with a score" in page
+    assert "Instances solved" not in page and "∞) primal gap" not in page

@@ -12,11 +12,11 @@ import xarray as xr
 
 import qgpipe
 from qgpipe.datasets.results import CELLS, PORTFOLIOS, RESTARTS, TIMING, VALIDATION
-from qgpipe.datasets.runs import CHUNK, INSTANCES, RUNS, checked_runs
+from qgpipe.datasets.runs import INSTANCES, RUNS, checked_runs
 from qgpipe.datasets.storage import load, save
 
 FORMAT_1 = Path(__file__).parent / "format1"
-SCHEMAS = [INSTANCES, CHUNK, RUNS, CELLS, PORTFOLIOS, RESTARTS, VALIDATION, TIMING]
+SCHEMAS = [INSTANCES, RUNS, CELLS, PORTFOLIOS, RESTARTS, VALIDATION, TIMING]
 
 
 def stored(schema):

@@ -14,7 +14,6 @@ import yaml
 from matplotlib.text import Text
 
 import qgpipe
-from qgpipe.cli.report import write_report
 from qgpipe.formatting import with_interval
 from qgpipe.paper.verdicts import Claim, as_csv, report_parts
 from qgpipe.plans.members import Schedule, parse_members
@@ -25,6 +24,7 @@ from qgpipe.present.report.findings import Topic
 from qgpipe.present.text import portfolio_text, restarts_text
 from qgpipe.present.warnings import plan_warnings, race_portfolio, restart_warnings
 from qgpipe.study.jobs.aggregating import aggregate_cells
+from tests.analysis.test_commands import invoke
 
 
 def heavy_tailed(unit, name="ash", per_second=1000):
@@ -65,7 +65,9 @@ def test_every_stated_level_is_the_one_that_was_asked_for(confidence, level, tmp
     mixes = qgpipe.portfolio(runs, 2, confidence=confidence, resamples=20)
     restarts = qgpipe.restarts(runs, confidence=confidence, resamples=20)
     profiles = qgpipe.distributions(runs, confidence=confidence)
-    write_report(tmp_path / "page.html", "mine", runs, mixes, True, None)
+    qgpipe.write_runs(runs, tmp_path / "mine.nc")
+    options = "--processors", 2, "--confidence", confidence, "--resamples", 20
+    invoke("portfolio", tmp_path / "mine.nc", *options, "--report", tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     median = (profiles[f"median{end}"].item() for end in ("", "_low", "_high"))
     assert f"Median cost: ash, {with_interval(tuple(median))} milliseconds" in page
@@ -98,7 +100,7 @@ def test_the_paper_comes_first_and_only_its_own_plans_are_told_in_brief(tmp_path
     )
     assert page.count("<img") == 4 and "<i>ash" not in page
     assert console.splitlines()[1:5] == [
-        "  In part: see Figures 1, 3",
+        "  In part: claims on Figures 1, 3",
         "  Not at all, Figure 3: It leads",
         "",
         "Beyond the paper, what to run (theirs)",

@@ -267,7 +267,7 @@ def test_a_plan_in_another_unit_runs_only_as_a_plain_mix():
         ({"portfolio": "a,absent"}, "'no-such-solver' is not on PATH"),
         ({"portfolio": "a", "file": "none.cnf"}, "cannot read none.cnf"),
         ({"portfolio": "a", "file": "scratch"}, "cannot read scratch"),
-        ({"portfolio": "a", "timeout": 0}, "above 0 seconds"),
+        ({"portfolio": "a", "timeout": 0}, "in seconds: must be above 0"),
         ({"portfolio": "a", "attempts": 0}, "attempts .* at least 1"),
         ({"portfolio": "a", "keep": "kept"}, "no solver has `workdir: true`"),
         ({"portfolio": "a,brelaz-s"}, "in.cnf"),

@@ -25,7 +25,7 @@ def squares(folder):  # noqa: F811
 
 def solved(square, strategy, seed):
     result = qgpipe.solve(square, strategy, seed=seed or 0)
-    return f"{answer_text(result.status, result.backtracks, result.solution, square)}\n".encode()
+    return f"{answer_text(result, square)}\n".encode()
 
 
 @pytest.mark.parametrize(

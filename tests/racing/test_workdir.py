@@ -99,3 +99,19 @@ def test_no_folder_is_left_after_a_signal(end):
         finally:
             os.killpg(racing.pid, end)
     eventually(lambda: not any(Path("scratch").iterdir()))
+
+
+@pytest.mark.parametrize("out", ["build", "build/", "./build/"])
+def test_an_output_folder_is_the_runs_own_though_the_user_has_one_of_that_name(out):
+    Path("build").mkdir()
+    script = 'mkdir -p "$2"; echo won >"$2/log"; exit 10'
+    configure(a={"command": ["sh", "-c", script, "{instance}", "--out", out], "workdir": True})
+    race(portfolio="a", keep="kept")
+    assert Path("kept/build/log").read_text() == "won\n" and not any(Path("build").iterdir())
+
+
+def test_files_that_are_missing_or_removed_get_a_line():
+    configure(a=writer("exit 10"), b={"command": "sh -c 'exit 10' {instance}", "workdir": True})
+    assert "--keep DIR would keep them" in race(portfolio="a").notes[-1]
+    assert "its folder is empty" in race(portfolio="b", keep="kept").notes[-1]
+    assert race(portfolio="b").notes == ()

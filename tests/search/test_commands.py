@@ -103,7 +103,7 @@ def test_a_timeout_ends_restarts_that_die_at_their_first_decision():
         ({"strategy": "brelaz-s", "portfolio": {"brelaz-r": 1}}, "not both"),
         ({"portfolio": {"brelaz-r": 0}}, "copies in a portfolio"),
         ({"portfolio": {"brelaz-r": 3}, "threads": 2}, "needs 3 threads"),
-        ({"timeout": -1}, "above 0 seconds"),
+        ({"timeout": -1}, "in seconds: must be above 0"),
     ],
 )
 def test_bad_races_are_named(options, message):

@@ -121,7 +121,7 @@ def test_progress_counts_up_to_all_runs():
         ({"cutoff": None}, "cutoff or a time limit"),
         ({"seed": -1}, "seed must be between"),
         ({"threads": 0}, "threads must be between"),
-        ({"time_limit": 0}, "above 0 seconds"),
+        ({"time_limit": 0}, "in seconds: must be above 0"),
         ({"ladder": {5: 2}}, "higher cutoff"),
         ({"ladder": {10: 2}}, "rung to 10 would have no effect"),
         ({"ladder": {100: 2, 1000: 3}}, "rung of 2 runs to 100 would have no effect"),

@@ -138,7 +138,7 @@ def test_a_plan_of_functions_prints_and_races_but_is_not_written_with_them(caplo
         qgpipe.write_plan(plan, "plan.yaml", solvers=declared)
     assert not Path("plan.yaml").exists()
     qgpipe.write_plan(plan, "plan.yaml")
-    assert "lacks the Python functions z3" in caplog.text
+    assert "lacks these Python functions: z3" in caplog.text
     assert "command" not in Path("plan.yaml").read_text()
     assert [race(each, solvers=declared).value for each in (plan, "plan.yaml")] == [1, 1]
 
@@ -218,3 +218,9 @@ def test_or_tools_in_a_real_jupyter_kernel(monkeypatch, tmp_path):
     for slope in (0, 1, -1):
         assert len({int(row) + slope * column for column, row in enumerate(rows.split(","))}) == 8
     assert "lambda path, seed: 1 / 0" in lost and lost.endswith("no answer: all members failed")
+
+
+@pytest.mark.parametrize(("strategy", "solvers"), [(print, []), ("a", {"a": print})])
+def test_a_function_in_the_wrong_place_is_shown_the_right_one(strategy, solvers):
+    with pytest.raises(qgpipe.InputError, match=r'solvers=.{"name": "mine", "function": solve}'):
+        qgpipe.sample(__file__, strategy, 1, time_limit=1, solvers=solvers)

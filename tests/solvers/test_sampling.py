@@ -17,9 +17,9 @@ import pytest
 import yaml
 
 from qgpipe.errors import InputError
-from qgpipe.running.program_runner import ProgramRunner
-from qgpipe.running.runners import Instances, run_all
+from qgpipe.running.runners import Assignment, Instances, ProgramRunner
 from qgpipe.running.seeds import solver_seed
+from qgpipe.running.threads import run_workers
 from qgpipe.solvers import process
 from qgpipe.solvers.command import Command
 from qgpipe.status import Status
@@ -34,11 +34,14 @@ def run(command, file, runs=(0,), threads=1):
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
-        runner = ProgramRunner("solver", command)
-        cost, status, *_ = run_all(runner, instances, runs, seed=1, threads=threads)
+        made = []
+        runs = Assignment(instances, np.array(runs), 1, threads, None, lambda r, _: made.append(r))
+        with ProgramRunner("solver", command).prepare(runs) as work:
+            run_workers(work.workers, work.stop)
     finally:
         logger.removeHandler(handler)
-    return cost[0].tolist(), status[0].tolist(), handler.stream.getvalue()
+    made = np.sort(np.concatenate(made), order="run")
+    return made["cost"].tolist(), made["status"].tolist(), handler.stream.getvalue()
 
 
 @pytest.fixture
@@ -69,7 +72,7 @@ def eventually(condition):
 def test_each_run_gets_its_seed_whatever_the_threads(script):
     runs = [7, 0, 10**9, 3, 4]
     cost, status, log = script('echo "steps $2"; exit 20', runs=runs, threads=3, **COUNTS)
-    assert cost == [solver_seed(1, 5, "solver", index) for index in runs]
+    assert cost == [solver_seed(1, 5, "solver", index) for index in sorted(runs)]
     assert (status, log) == ([Status.UNSAT] * 5, "")
 
 
@@ -179,13 +182,14 @@ JOB = """
 import signal, sys
 from qgpipe.solvers.command import Command
 from pathlib import Path
-from qgpipe.running.program_runner import ProgramRunner
-from qgpipe.running.runners import Instances, run_all
+from qgpipe.running.threads import run_workers
+from qgpipe.running.runners import Assignment, Instances, ProgramRunner
 signal.signal(signal.SIGINT, signal.default_int_handler)
 text = 'trap "" INT TERM; sleep 600 & echo $$ $! >>"$0"; wait'
 command = Command(("sh", "-c", text, "{instance}"), 600)
 instances = Instances.of_files([Path(sys.argv[1])])
-run_all(ProgramRunner("a", command), instances, range(9), seed=0, threads=2)
+with ProgramRunner("a", command).prepare(Assignment(instances, range(9), 0, threads=2)) as work:
+    run_workers(work.workers, work.stop)
 """
 
 

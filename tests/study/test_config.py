@@ -5,9 +5,8 @@ from itertools import pairwise
 
 import pytest
 
-from qgpipe.config.experiment import Experiment, Rung
 from qgpipe.config.loading import load_config
-from qgpipe.config.model import Config
+from qgpipe.config.model import Config, Experiment, Rung
 from qgpipe.errors import InputError
 from qgpipe.packaged import DEFAULT_CONFIG
 from qgpipe.running.runners import common_unit

@@ -7,10 +7,10 @@ from qgpipe.design.restarts import predict_restarts
 from qgpipe.errors import InputError
 from qgpipe.plans.members import Schedule
 from qgpipe.running.runners import Instances, SearchRunner, run_all
-from qgpipe.running.validation import Trials
 from qgpipe.search.strategies import Search
 from qgpipe.study.jobs.generating import make_instances
 from qgpipe.study.jobs.timing import fit_time
+from qgpipe.study.jobs.validating import Trials
 
 
 def instances(order, clues, count, **selection):

@@ -152,7 +152,7 @@ def test_beyond_the_paper_come_the_decision_and_then_the_findings(small_study, o
 def test_a_run_with_nothing_to_do_still_gives_the_findings_and_the_report(snakemake, small_study):
     lines = snakemake(small_study.parent).stdout.strip().splitlines()
     assert lines[0].startswith("This study tests 8 of the paper's claims")
-    assert lines[1].startswith("  In full: see Figures 1, ")
+    assert lines[1].startswith("  In full: claims on Figures 1, ")
     assert lines[-6].startswith("Beyond the paper") and len(lines) <= 12
     assert lines[-5].startswith("  The plan for 2 processors")
     assert lines[-3].startswith("Warning: ")

@@ -2,7 +2,7 @@
 
 import pytest
 
-from qgpipe.config.experiment import Experiment
+from qgpipe.config.model import Experiment
 from qgpipe.errors import InputError
 from qgpipe.tables.options import TableOptions
 from tests.tables.spelling import spelt
@@ -46,9 +46,9 @@ def test_an_empty_list_or_mapping_is_no_option():
     [
         ({"statuses": {"shot": "late"}}, "unknown outcome in --statuses 'late'"),
         ({"statuses": ["shot"]}, "takes pairs such as killed=cutoff, not 'shot'"),
-        ({"ignore_columns": {"host": "yes"}}, "--ignore-columns needs some text"),
+        ({"ignore_columns": {"host": "yes"}}, "--ignore-columns: needs some text"),
         ({"ignore_columns": ["host", "hots"]}, "unknown column in --ignore-columns: 'hots'"),
-        ({"unit": ["ms", "s"]}, "--unit needs some text"),
+        ({"unit": ["ms", "s"]}, "--unit: needs some text"),
     ],
 )
 def test_a_wrong_list_or_mapping_is_named(read, options, message):

@@ -7,7 +7,7 @@ import pytest
 
 from qgpipe.datasets.runs import describe_runs
 from qgpipe.errors import InputError
-from qgpipe.tables.options import HELP, TableOptions, flag
+from qgpipe.tables.options import PARSERS, TableOptions, flag
 from qgpipe.tables.reading import read_runs
 from tests.tables.spelling import CASES, spelt
 
@@ -158,7 +158,9 @@ def remedies(question):
 @EACH
 def test_one_refusal_names_every_option_that_is_needed(path, given, answers, right):
     refusal = "\n".join(questions(path, given))
-    assert set(map(flag, answers)) <= set(re.findall("--[a-z-]+", refusal)) <= set(map(flag, HELP))
+    assert (
+        set(map(flag, answers)) <= set(re.findall("--[a-z-]+", refusal)) <= set(map(flag, PARSERS))
+    )
     for word in TableOptions(statuses=answers.get("statuses")).status_meanings():
         assert f"{word}=" in refusal.casefold().replace("'\\''", "'")
     runs = read_runs(path, **given | answers)

@@ -204,12 +204,12 @@ def test_questions(read, text, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"cutoff": -1}, "--cutoff must be"),
+        ({"cutoff": -1}, "--cutoff: the limit must be"),
         ({"cutoff": float("nan")}, "not a finite number"),
         ({"cost_column": "runtim"}, "did you mean 'runtime'"),
         ({"missing": "zero"}, "--missing"),
         ({"statuses": "killed"}, "pairs such as"),
-        ({"unit": 3}, "--unit needs some text"),
+        ({"unit": 3}, "--unit: needs some text"),
     ],
 )
 def test_bad_options(read, options, message):

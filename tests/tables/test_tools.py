@@ -6,9 +6,7 @@ import subprocess
 
 import pytest
 
-from qgpipe.cli.advise import read_chosen
-from qgpipe.datasets.runs import describe_runs
-from qgpipe.design.options import Options
+from qgpipe.datasets.runs import describe_runs, of_algorithms
 from qgpipe.errors import InputError
 from qgpipe.status import Status
 from qgpipe.tables.reading import read_runs
@@ -57,7 +55,7 @@ def test_starexec_without_a_post_processor(read):
 def test_starexec_solvers_that_entered_some_instances(write):
     path = write(case("starexec.csv") + "7,y/d.smt2,14,elm,9,default,90,complete,1,1,1,sat")
     assert "choose --algorithms" in describe_runs(read_runs(path))
-    chosen = read_chosen([path], Options(algorithms=["ash,birch"]), {})
+    chosen = of_algorithms(read_runs(path), "ash,birch")
     assert spelt(chosen) == spelt(read_runs(CASES / "starexec.csv"))
     assert spelt(read_runs(path, missing="crash"))["elm"] == "crash | crash | crash | 1s"
 

@@ -16,7 +16,7 @@ from qgpipe.status import Status
 from qgpipe.study.jobs.gathering import gather_runs
 from qgpipe.study.jobs.generating import make_instances
 from qgpipe.study.jobs.sampling import sample_chunk
-from qgpipe.study.preflight import checked_study
+from qgpipe.study.startup import checked_study
 
 EXPERIMENTS = st.fixed_dictionaries(
     {

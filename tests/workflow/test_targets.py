@@ -8,7 +8,7 @@ import yaml
 from qgpipe.config.loading import load_config
 from qgpipe.errors import InputError
 from qgpipe.packaged import ROOT
-from qgpipe.study.preflight import checked_study
+from qgpipe.study.startup import checked_study
 from tests.workflow.studies import EXPERIMENT, OUTSIDE, SOLVER, counts
 
 pytestmark = pytest.mark.reruns

@@ -30,6 +30,10 @@ def any_of(names):
     return "|".join(map(re.escape, names)) or "(?!)"
 
 
+def for_each(outputs, wildcards):
+    return [path for each in wildcards for path in expand(outputs, **each)]
+
+
 def stored_sets(sources):
     # A set's name is a hash of all that it depends on, so the file's date says nothing.
     return ancient(sorted({str(each.stored_set) for each in sources if each.stored_set}))

@@ -38,8 +38,7 @@ rule draw_figure:
     resources:
         mem_mb=memory(),
     params:
-        figure=lambda w: asdict(study.figures[w.figure])
-        | {"source": study.figures[w.figure].source},
+        figure=lambda w: asdict(study.figures[w.figure]),
         caption=lambda w: study.figures[w.figure].caption,
         runs_key=lambda w: study.runs_keys[study.figures[w.figure].experiment],
         code=code_of("figure"),

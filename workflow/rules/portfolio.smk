@@ -188,13 +188,13 @@ rule run_trials:
         "../scripts/validation.py"
 
 
-PORTFOLIOS = expand(rules.design_portfolios.output, zip, **study.cells(portfolio_cells))
-RESTARTS = expand(rules.design_restarts.output, zip, **study.cells(restart_cells))
-WITH_OVERHEAD = expand(rules.charge_starts.output, zip, **study.cells(overhead_cells))
-PLANS = expand(rules.design_plan.output.plan, zip, **study.plans(portfolio_cells))
-PLAN_FILES = expand(rules.design_plan.output.file, zip, **study.plans(portfolio_cells))
-RACES = expand(rules.race_plan.output, zip, **study.plans(race_cells))
-VALIDATIONS = expand(rules.run_trials.output, zip, **study.cells(validation_cells))
+PORTFOLIOS = for_each(rules.design_portfolios.output, study.cells(portfolio_cells))
+RESTARTS = for_each(rules.design_restarts.output, study.cells(restart_cells))
+WITH_OVERHEAD = for_each(rules.charge_starts.output, study.cells(overhead_cells))
+PLANS = for_each(rules.design_plan.output.plan, study.plans(portfolio_cells))
+PLAN_FILES = for_each(rules.design_plan.output.file, study.plans(portfolio_cells))
+RACES = for_each(rules.race_plan.output, study.plans(race_cells))
+VALIDATIONS = for_each(rules.run_trials.output, study.cells(validation_cells))
 
 
 rule portfolio:

@@ -21,6 +21,7 @@ from qgpipe.present.plots.style import (
     plain_log_ticks,
     tidy,
 )
+from qgpipe.status import GAP
 
 
 def plot_profile(distributions: xr.Dataset, *, title: str = "") -> Figure:
@@ -41,7 +42,7 @@ def plot_profile(distributions: xr.Dataset, *, title: str = "") -> Figure:
     """
     DISTRIBUTIONS.check(distributions)
     names = distributions["algorithm"].values.tolist()
-    styles = line_styles(names)
+    styles, unit = line_styles(names), distributions["cost"].attrs["units"]
     figure = keyed_figure(9.6, 4.2, title, styles, names)
     whole, start = map(tidy, figure.subplots(1, 2, width_ratios=(3, 2)))
     costs, reach = distributions["cost"].values, distributions["known"].values
@@ -55,9 +56,9 @@ def plot_profile(distributions: xr.Dataset, *, title: str = "") -> Figure:
             _band_and_line(axes, x, steps[:, row], styles[name], len(names) <= MOST_BANDS)
             if reach[row] == costs[0]:  # known at one cost, which makes no line
                 axes.plot(costs[0], cdf[row, 0], "o", color=styles[name]["color"], clip_on=False)
-        axes.set_xlabel(plain(f"cost ({distributions['cost'].attrs['units']})"))
+        axes.set_xlabel(plain(f"cost ({unit})"))
         axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
-    whole.set_ylabel("runs finished")
+    whole.set_ylabel("runs within that gap" if unit == GAP else "runs finished")
     whole.set_ylim(0, 1.02)
     known = np.isfinite(cdf).any(axis=0)
     matters = (np.diff(np.nan_to_num(cdf), prepend=0) > 0).any(axis=0) | np.isin(costs, reach)

@@ -90,14 +90,12 @@ def _draw_frontier(panel: SubFigure, mixes: xr.Dataset) -> Callable[[], None]:
     unit = mixes["mean"].attrs["units"]
     axes.set(xlabel=plain(f"mean ({unit})"), ylabel=plain(f"standard deviation ({unit})"))
     caption(axes, _caption(mixes, key))
-    handles = [Line2D([], [], markersize=9, **_RING), Line2D([], [], color=MUTED, lw=0.8)]
-    texts = ["efficient", f"{confidence_level(mixes.attrs['confidence'])} intervals"]
+    keys = {"efficient": Line2D([], [], markersize=9, **_RING)}
+    keys[f"{confidence_level(mixes.attrs['confidence'])} intervals"] = Line2D([], [], color=MUTED)
     for row in range(len(names)) if is_coloured else letters:
-        colour = palette[row] if is_coloured else "none"
-        handles.append(Line2D([], [], color=colour, marker="o", linestyle=""))
-        texts.append(f"{letters[row]}: {names[row]}" if row in letters else names[row])
-    columns = int(np.clip(7.2 / (0.6 + 0.07 * max(map(len, texts))), 1, 4))
-    legend(panel, handles, texts, ncols=columns)
+        dot = Line2D([], [], color=palette[row] if is_coloured else "none", marker="o", ls="")
+        keys[f"{letters[row]}: {names[row]}" if row in letters else names[row]] = dot
+    legend(panel, keys, ncols=int(np.clip(7.2 / (0.6 + 0.07 * max(map(len, keys))), 1, 4)))
     bold = efficient[labelled].tolist()
     return partial(label_points, axes, points[labelled], labels, bold, points, front)
 
@@ -212,15 +210,15 @@ def _rows(mixes: xr.Dataset) -> Array:
 
 def _draw_horizons(panel: SubFigure, mixes: xr.Dataset, rows: Array, labels: list[str]) -> None:
     axes = tidy(panel.subplots())
-    efficient, marks = mixes["ladder_efficient"].values, []
+    efficient, marks = mixes["ladder_efficient"].values, {}
     is_cheapest = rows[:, None] == _cheapest(mixes)
-    for chosen, marker, size, colour in (
-        (is_cheapest, "*", 14, INK),
-        (efficient[rows] & ~is_cheapest, "o", 8, INK),
-        (~efficient[rows], "x", 4, MUTED),
+    for name, chosen, marker, size, colour in (
+        ("efficient, lowest mean", is_cheapest, "*", 14, INK),
+        ("efficient", efficient[rows] & ~is_cheapest, "o", 8, INK),
+        ("beaten", ~efficient[rows], "x", 4, MUTED),
     ):
         row, column = np.nonzero(chosen)
-        marks += axes.plot(column, row, marker, markersize=size, color=colour)
+        (marks[name],) = axes.plot(column, row, marker, markersize=size, color=colour)
     horizons = mixes["horizon"].values
     axes.set_xticks(range(len(horizons)), [number(horizon, 4) for horizon in horizons])
     axes.set_yticks(range(len(rows)), [plain(label) for label in labels])
@@ -229,7 +227,7 @@ def _draw_horizons(panel: SubFigure, mixes: xr.Dataset, rows: Array, labels: lis
     shown, ever = (each.any(axis=1).sum() for each in (efficient[rows], efficient))
     some = f"; only {shown} of its mixes are shown" if shown < ever else ""
     caption(axes, f"The efficient set on {plural(int(mixes['processors']), 'processor')}{some}")
-    legend(panel, marks, ["efficient, lowest mean", "efficient", "beaten"], ncols=3)
+    legend(panel, marks, ncols=3)
 
 
 def _row_labels(mixes: xr.Dataset, rows: Array) -> list[str]:
@@ -262,19 +260,20 @@ def plot_cores(portfolios: xr.Dataset, *, title: str = "") -> Figure:
     cores, enough = portfolios["cores"].values, int(portfolios["enough_cores"])
     figure = new_figure(title=title)
     axes = tidy(figure.subplots())
-    band = axes.fill_between(cores, low, high, color=COLOURS[0], alpha=0.2, linewidth=0)
+    top = max(float(speedup.max()), 2, float(high.fillna(0).max())) * 1.3
+    band = axes.fill_between(cores, low, high.fillna(top), color=COLOURS[0], alpha=0.2, linewidth=0)
     (line,) = axes.plot(cores, speedup, "o-", color=COLOURS[0], markersize=5)
     (linear,) = axes.plot(cores, cores / cores[0], ":", color=MUTED)
     (marked,) = axes.plot(enough, speedup.sel(cores=enough), markersize=11, **_RING)
     over = f"{gain_noun(portfolios)} over {plural(cores[0], 'processor')}"
     axes.set(xscale="log", yscale="log", xlabel="processors", ylabel=over)
-    axes.set_ylim(float(low.min()) / 1.15, max(float(high.max()), float(speedup.max()), 2) * 1.3)
+    axes.set_ylim(float(low.min()) / 1.15, top)
     axes.set_xticks(cores, [f"{count:,}" for count in cores], fontsize=8)
     axes.xaxis.set_minor_locator(NullLocator())
     plain_log_ticks(axes.yaxis)
     pooled = f"\n{POOLED.capitalize()}" if portfolios["pooled"].any() else ""
     caption(axes, f"Means: {cost_definition(portfolios)}{pooled}")
     level = f"{confidence_level(portfolios.attrs['confidence'])} band"
-    names = ["best mix", level, "linear", "enough: 90% of the most"]
-    legend(figure, [line, band, linear, marked], names, ncols=4)
+    keys = {"best mix": line, level: band, "linear": linear, "enough: 90% of the most": marked}
+    legend(figure, keys, ncols=4)
     return figure

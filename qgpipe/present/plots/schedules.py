@@ -72,7 +72,7 @@ def plot_restarts(restarts: xr.Dataset, *, title: str = "") -> Figure:
     cost_axis(curves, cutoffs)
     curves.set(xlabel=plain(f"cutoff ({unit})"), ylabel=plain(f"expected cost ({unit})"))
     ring = Line2D([], [], marker="o", color="white", markeredgecolor=INK)
-    legend(curves, [ring], ["best cutoff"], loc="best")
+    legend(curves, {"best cutoff": ring}, loc="best")
     labels = [plain(policy) for policy in restarts["policy"].values]
     policies.set_xticks(places, labels, rotation=30 if len(places) > 4 else 0)
     policies.set(xlabel="restart schedule", xlim=(-0.5, len(places) - 0.5))
@@ -142,6 +142,5 @@ def plot_plan(plan: xr.Dataset, *, title: str = "") -> Figure:
     axes.grid(False, axis="y")
     key = "; at ▶ a suspended run resumes" if plan["resumes"].any() else ""
     caption(axes, plan_heading(plan) + key)
-    patches = [Patch(edgecolor="white", **fill) for fill in fills.values()]
-    legend(figure, patches, list(fills), ncols=columns)
+    legend(figure, {name: Patch(edgecolor="white", **fills[name]) for name in fills}, ncols=columns)
     return figure

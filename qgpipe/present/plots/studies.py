@@ -17,10 +17,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
 from qgpipe.datasets.results import cells_by_order
-from qgpipe.formatting import confidence_level
+from qgpipe.formatting import confidence_level, number, percent
 from qgpipe.present.plots.style import (
     INK,
     MUTED,
@@ -105,7 +104,7 @@ def plot_median_cost(
     if any(points.values()):
         keys["published"] = Line2D([], [], **_PUBLISHED)
     columns = min(len(keys), 6 if len(names) == 1 else 3)
-    legend(figure, list(keys.values()), list(keys), ncols=columns)
+    legend(figure, keys, ncols=columns)
     return figure
 
 
@@ -129,7 +128,7 @@ def plot_phase_transition(
     figure = _grid_figure(len(lines), title, x, "share unsatisfiable")
     keys: dict[str, Line2D | Patch] = {
         "proven unsatisfiable": Line2D([], [], color=INK, marker="."),
-        f"undecided (at most {cells['open'].max().item():.1%})": Patch(color=_DARK),
+        f"undecided (at most {percent(cells['open'].max())})": Patch(color=_DARK),
     }
     for (name, order, line), axes in zip(lines, figure.axes, strict=True):
         if cells.sizes["algorithm"] > 1:
@@ -146,55 +145,32 @@ def plot_phase_transition(
         axes.set_ylim(-0.04, 1.04)
         caption(axes, f"{name}, {cells.attrs['instances']:,} instances a point")
     columns = min(len(keys), 2 if len(lines) < _PANELS_ACROSS else 4)
-    legend(figure, list(keys.values()), list(keys), ncols=columns)
+    legend(figure, keys, ncols=columns)
     return figure
 
 
-_MIX: dict[str, Any] = {"color": INK, "marker": "o", "markersize": 5, "linestyle": "", "lw": 0.8}
-_SCHEDULE = _MIX | {"marker": "s", "markerfacecolor": "white"}
-_OBSERVED = _MIX | {"markersize": 4, "lw": 1}
+_OBSERVED: dict[str, Any] = {"color": INK, "marker": "o", "markersize": 4, "ls": "", "lw": 1}
 _PREDICTED = _OBSERVED | {"color": MUTED, "markerfacecolor": "white"}
 
 
-def _bars(validation: xr.Dataset, name: str) -> NDArray[np.float64]:
-    limits = np.array([validation[f"{name}_low"], validation[f"{name}_high"]])
-    return np.abs(limits - validation[name].values)
-
-
 def plot_validation(validation: xr.Dataset, title: str = "") -> Figure:
-    """Draw observed against predicted means, and beside that their ratio for each plan."""
-    plans = validation.sizes["plan"]
-    figure = new_figure(11, max(4.8, 1.8 + 0.3 * plans), title)
-    scatter, rows = map(tidy, figure.subplots(1, 2))
-    predicted, observed = validation["predicted"].values, validation["observed"].values
-    attrs, unit = validation.attrs, validation["predicted"].attrs["units"]
-
-    for restarted, name, style in ((False, "mix", _MIX), (True, "restart schedule", _SCHEDULE)):
-        part = validation.isel(plan=validation["restarted"].values == restarted)
-        if part.sizes["plan"]:
-            bars = _bars(part, "observed"), _bars(part, "predicted")
-            scatter.errorbar(part["predicted"], part["observed"], *bars, label=name, **style)
-    smallest = predicted[predicted > 0].min(initial=1) / 2
-    largest = max(validation["observed_high"].max().item(), predicted.max(), smallest)
-    ends = [0 if (observed < smallest).any() else smallest, 2 * largest]
-    scatter.plot(ends, ends, color=MUTED, linewidth=0.8, zorder=0)
-    scatter.set_xscale("symlog", linthresh=smallest, linscale=0.3)
-    scatter.set_yscale("symlog", linthresh=smallest, linscale=0.3)
-    scatter.set(
-        xlim=ends, ylim=ends, xlabel=f"predicted mean ({unit})", ylabel=f"observed mean ({unit})"
-    )
-    scatter.legend(frameon=False, fontsize=9, loc="upper left")
-    caption(scatter, f"{attrs['trials']:,} trials each; horizon {attrs['horizon']:,} {unit}")
-
-    scale = np.where(predicted > 0, predicted, np.nan)
+    """Draw the observed mean of each mix and schedule, relative to its predicted mean."""
+    plans, attrs, predicted = validation.sizes["plan"], validation.attrs, validation["predicted"]
+    figure = new_figure(9, 2 + 0.3 * plans, title)
+    axes, keys = tidy(figure.subplots()), {}
     for name, shift, style in (("predicted", -0.15, _PREDICTED), ("observed", 0.15, _OBSERVED)):
-        ratio, errors = validation[name] / scale, _bars(validation, name) / scale
-        rows.errorbar(ratio, np.arange(plans) + shift, xerr=errors, label=name, **style)
-    rows.set_yticks(range(plans), [plain(plan) for plan in validation["plan"].values])
-    rows.set(xlabel="mean, relative to the prediction", ylim=(plans - 0.4, -0.6))
-    rows.legend(frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1))
+        each = validation[[name, f"{name}_low", f"{name}_high"]] / predicted.where(predicted > 0)
+        mean, *limits = each.to_dataarray().values
+        keys[name] = axes.errorbar(
+            mean, np.arange(plans) + shift, None, abs(limits - mean), **style
+        )
+    labels = zip(validation["plan"].values, map(number, predicted.values), strict=True)
+    axes.set_yticks(range(plans), [plain(f"{plan} ({mean})") for plan, mean in labels])
+    axes.set(xlabel="mean, relative to the prediction", ylim=(plans - 0.4, -0.6))
+    legend(figure, keys, ncols=2)
     agreeing, level = validation["agrees"].sum().item(), confidence_level(attrs["confidence"])
-    caption(rows, f"{agreeing} of {plans} agree at {level} confidence")
+    basis = f"{attrs['trials']:,} trials each; horizon {attrs['horizon']:,} backtracks"
+    caption(axes, f"{agreeing} of {plans} agree at {level} confidence\n{basis}")
     return figure
 
 
@@ -221,8 +197,6 @@ def plot_timing(timing: xr.Dataset, title: str = "") -> Figure:
     axes.plot(backtracks[1:], rate * backtracks[1:], color=MUTED, linestyle="--", scaley=False)
     keys["proportional"] = Line2D([], [], color=MUTED, linestyle="--")
     axes.set(xlabel="backtracks", ylabel="CPU time (µs)", xlim=(-0.2, None))
-    legend(axes, list(keys.values()), list(keys), loc="upper left")
-    caption(
-        axes, f"{timing.sizes['run']:,} runs of each strategy, on the machine that ran the study"
-    )
+    legend(axes, keys, loc="upper left")
+    caption(axes, f"{timing.sizes['run']:,} runs of each strategy, on the study's own machine")
     return figure

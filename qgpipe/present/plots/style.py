@@ -3,20 +3,17 @@
 import io
 import math
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
-from matplotlib.transforms import Bbox
 
 from qgpipe.arrays import Array
 from qgpipe.errors import InputError
@@ -30,11 +27,7 @@ MOST_BANDS = 8  # more confidence bands than this would hide each other
 INK, MUTED = "#222222", "#8C8C8C"
 
 _BUILT_IN = ("brelaz-s", "brelaz-r", "r-brelaz-s", "r-brelaz-r", "first-fail", "first-fail-min")
-_UNDATED: dict[str, dict[str, None]] = {
-    "png": {},
-    "pdf": {"CreationDate": None},
-    "svg": {"Date": None},
-}
+_UNDATED: dict[str, dict] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
 def line_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
@@ -113,19 +106,14 @@ def caption(axes: Axes, text: str) -> None:
     axes.set_title(plain(text), loc="left", fontsize=8.5, color="#555555")
 
 
-def legend(
-    owner: Axes | Figure | SubFigure,
-    handles: Sequence[Artist],
-    names: Sequence[str],
-    **options: Any,
-) -> None:
+def legend(owner: Axes | Figure | SubFigure, keys: Mapping[str, Any], **options: Any) -> None:
     """Add a legend, by default below the plot.
 
     It shows every name as it is, also one that starts with an underscore, which matplotlib hides.
     """
     options = {"frameon": False, "fontsize": 9, "loc": "outside lower center", **options}
-    box = owner.legend(handles, ["name"] * len(names), **options)
-    for text, name in zip(box.get_texts(), names, strict=True):
+    box = owner.legend(list(keys.values()), ["name"] * len(keys), **options)
+    for text, name in zip(box.get_texts(), keys, strict=True):
         text.set_text(plain(name))
 
 
@@ -136,20 +124,22 @@ def keyed_figure(
     widest = 0.6 + 0.065 * max(map(len, labels))
     rows = math.ceil(len(labels) / max(int(width / widest), 1))
     figure = new_figure(max(width, widest), height + 0.2 * rows, title)
-    lines = [Line2D([], [], linewidth=2, **style) for style in styles.values()]
-    columns = math.ceil(len(labels) / rows)
-    legend(figure, lines, labels, ncols=columns, handlelength=2.4)
+    lines = (Line2D([], [], linewidth=2, **style) for style in styles.values())
+    keys = dict(zip(labels, lines, strict=True))
+    legend(figure, keys, ncols=math.ceil(len(labels) / rows), handlelength=2.4)
     return figure
 
 
 def cost_axis(axes: Axes, costs: Array) -> None:
     """Fit the x axis to ascending costs: logarithmic, with room for 0, if they span decades."""
-    first, last = costs[costs > 0].min(initial=1.0), costs.max(initial=0.0) or 1.0
+    last = costs.max(initial=0.0) or 1.0
+    first = costs[costs > 0].min(initial=last)
     if last < 30 * first:
         axes.set_xlim(0, last * 1.02)
     elif costs[0] > 0:
         axes.set_xscale("log")
         axes.set_xlim(max(first, last / 1e7) / 1.2, last * 1.1)
+        plain_log_ticks(axes.xaxis)
     else:
         linear = 10 ** math.floor(math.log10(max(first, last / 1e7)))
         axes.set_xscale("symlog", linthresh=linear, linscale=0.4)
@@ -181,9 +171,14 @@ def save_figure(figure: Figure, path: StrPath) -> None:
         figure.savefig(scratch, format=suffix, metadata=_UNDATED[suffix])
 
 
-_DISTANCES = (7, 14, 22, 32, 44, 58, 76, 100, 130, 170)  # in points
+# A label's possible places: in each direction at each distance in points, the nearest first.
 _ANGLES = np.radians([-45, 135, 45, -135, 0, 180, -90, 90, -22, 158, -68, 112, 22, -158])
+_DISTANCES = np.repeat([7, 14, 22, 32, 44, 58, 76, 100, 130, 170], len(_ANGLES))
+_WAYS = np.resize(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), (len(_DISTANCES), 2))
 _CROWDED = 7  # points closer than this need a line to their label
+_LABEL: dict[str, Any] = {"size": 8, "color": INK, "ha": "center", "va": "center"}
+_LABEL["bbox"] = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
+_LEADER = {"arrowstyle": "-", "color": INK, "linewidth": 0.4, "shrinkA": 0, "shrinkB": 4}
 
 
 def label_points(
@@ -194,64 +189,39 @@ def label_points(
     Earlier points get the better places. Where there is room, the labels also keep off the other
     `dots` and the line through `path`. The figure's layout must be final.
     """
-    scale, to_pixels = axes.figure.dpi / 72, axes.transData.transform
-    pixels, corners = to_pixels(points), to_pixels(path)
-    line = np.linspace(corners[:-1], corners[1:], 40).reshape(-1, 2)
-    ink = np.vstack([to_pixels(dots), line])
-    taken = [Bbox([pixel - 5 * scale, pixel + 5 * scale]) for pixel in pixels]
-    written: list[Bbox] = []
-
-    def badness(pixel: Array, place: tuple[float, Bbox]) -> tuple[bool, int, float]:
-        distance, box = place
-        covers = _covers([box], ink) + _covers(written, _leader(pixel, box))
-        overlaps = box.count_overlaps(taken + written)
-        return not _is_inside(box, axes.bbox), overlaps, distance + 40 * covers
-
-    for point, pixel, label, is_bold in zip(points, pixels, labels, bold, strict=True):
-        font: dict[str, Any] = {"size": 8, "weight": "bold" if is_bold else "normal", "color": INK}
+    scale = 72 / axes.figure.dpi
+    spots, dots, path = (axes.transData.transform(each) * scale for each in (points, dots, path))
+    ink = _boxes(np.vstack([dots, np.linspace(path[:-1], path[1:], 40).reshape(-1, 2)]), 0)
+    written, frame = ink[:0], axes.bbox.get_points() * scale
+    for point, spot, label, is_bold in zip(points, spots, labels, bold, strict=True):
+        font: dict[str, Any] = _LABEL | {"weight": "bold" if is_bold else "normal"}
         probe = axes.text(point[0], point[1], plain(label), **font)
-        size = np.add(probe.get_window_extent().size, 2 * scale)
+        half = np.multiply(probe.get_window_extent().size, scale / 2) + 1
         probe.remove()
-        is_crowded = (np.hypot(*(pixels - pixel).T) < _CROWDED * scale).sum() > 1
-        places = _places(pixel, size, scale, _DISTANCES[2 * is_crowded :])
-        distance, box = min(places, key=partial(badness, pixel))
-        written.append(box)
-        ink = np.vstack([ink, _leader(pixel, box)])
-        leader = {"arrowstyle": "-", "color": INK, "linewidth": 0.4, "shrinkA": 0, "shrinkB": 4}
-        axes.annotate(
-            plain(label),
-            point,
-            (box.min + size / 2 - pixel) / scale,
-            textcoords="offset points",
-            ha="center",
-            va="center",
-            arrowprops=leader if distance > _DISTANCES[0] else None,
-            bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5},
-            **font,
+        offsets = _WAYS * (_DISTANCES[:, None] + 1 + half / np.abs(_WAYS).max(1, keepdims=True))
+        boxes, leaders = (
+            _boxes(spot + offsets, half),
+            _boxes(np.linspace(spot, spot + offsets, 12), 0),
         )
+        is_crowded = (np.hypot(*(spots - spot).T) < _CROWDED).sum() > 1
+        is_outside = ((boxes < frame[0]) | (boxes > frame[1])).any(axis=(1, 2))
+        overlaps = _overlaps(boxes, np.vstack([_boxes(spots, 5), written]))
+        covers = np.sign([_overlaps(boxes, ink), _overlaps(leaders, written).sum(axis=0)]).sum(
+            axis=0
+        )
+        is_too_near = is_crowded & (_DISTANCES < 3 * _CROWDED)
+        best = np.lexsort([_DISTANCES + 40 * covers, overlaps, is_outside, is_too_near])[0]
+        written, ink = np.vstack([written, boxes[[best]]]), np.vstack([ink, leaders[:, best]])
+        font |= {"arrowprops": _LEADER if _DISTANCES[best] > _DISTANCES[0] else None}
+        axes.annotate(plain(label), point, offsets[best], textcoords="offset points", **font)
 
 
-def _places(
-    pixel: Array, size: Array, scale: float, distances: Sequence[float]
-) -> Iterator[tuple[float, Bbox]]:
-    """Boxes around the point, nearest first."""
-    for distance in distances:
-        for angle in _ANGLES:
-            way = np.array([np.cos(angle), np.sin(angle)])
-            centre = pixel + way * (distance + 1) * scale + way / np.abs(way).max() * size / 2
-            yield distance, Bbox([centre - size / 2, centre + size / 2])
+def _boxes(centres: Array, half: Array | float) -> Array:
+    """The boxes [..., corner, 2] that reach so far to each side of these centres."""
+    return np.stack([centres - half, centres + half], axis=-2)
 
 
-def _leader(pixel: Array, box: Bbox) -> Array:
-    """Pixels along the line from a point to its label."""
-    return np.linspace(pixel, np.add(box.min, box.max) / 2, 12)
-
-
-def _covers(boxes: Sequence[Bbox], pixels: Array) -> bool:
-    """Whether any of the boxes holds any of the pixels."""
-    corners = np.reshape([box.get_points() for box in boxes], (-1, 2, 1, 2))
-    return bool(((corners[:, 0] < pixels) & (pixels < corners[:, 1])).all(axis=2).any())
-
-
-def _is_inside(box: Bbox, frame: Bbox) -> bool:
-    return frame.contains(*box.min) and frame.contains(*box.max)
+def _overlaps(boxes: Array, others: Array) -> Array:
+    """How many of the other boxes each box overlaps."""
+    low, high = boxes[..., :1, :], boxes[..., 1:, :]
+    return ((low < others[:, 1]) & (others[:, 0] < high)).all(axis=-1).sum(axis=-1)

@@ -315,7 +315,7 @@ def _efficient_table(mixes: xr.Dataset) -> tuple[str, list[list[str]]]:
     caption = f"{plural(mixes['processors'].item(), 'processor')}, {cost_definition(mixes)}"
     if len(efficient) > _MOST_ROWS:
         caption += f"; the {_MOST_ROWS} best of {len(efficient):,} efficient mixes"
-    if "std_is_firm" in mixes and not mixes["std_is_firm"][efficient[:_MOST_ROWS]].all():
+    if not mixes["std_is_firm"][efficient[:_MOST_ROWS]].all():
         caption += "; ? marks an interval that is not to be trusted"
     caption += "" if mixes["exhaustive"] else "; the search was not exhaustive"
     return caption, mix_table(mixes, efficient[:_MOST_ROWS]).joined()

@@ -28,43 +28,32 @@ def _cells(runs: xr.Dataset) -> Members:
 
 
 def aggregate_cells(
-    runs: xr.Dataset,
-    each_instance: bool = False,
-    pairs: bool = True,
-    confidence: float = 0.95,
-    of_gaps: bool = False,
+    runs: xr.Dataset, each_instance: bool = False, of_gaps: bool = False, **options: Any
 ) -> xr.Dataset:
-    """The distributions of each grid cell; with `each_instance`, also every instance's median."""
-    costs = gap_runs(runs) if of_gaps else runs
-    further = by_instance(costs) if each_instance else {}
-    cells = _aggregate(costs, _cells(runs), further, pairs=pairs, confidence=confidence)
-    return _described(cells, runs)
+    """The distributions of each grid cell; with `each_instance`, also every instance's median.
 
-
-def _described(cells: xr.Dataset, runs: xr.Dataset) -> xr.Dataset:
-    warnings = "\n".join(solver_warnings(runs))
-    return cells.assign_attrs(description=describe_runs(runs), warnings=warnings)
+    The `options` are those of `distributions`.
+    """
+    costs, members = gap_runs(runs) if of_gaps else runs, _cells(runs)
+    cells = _aggregate(costs, members, by_instance(costs) if each_instance else {}, **options)
+    return cells.assign_attrs(
+        description=describe_runs(runs), warnings="\n".join(solver_warnings(runs))
+    )
 
 
 def aggregate_instances(runs: xr.Dataset) -> xr.Dataset:
     """The distributions of each instance, as if each were a grid cell."""
-    names = runs["instance"].values.tolist()
-    cells = _aggregate(runs, {name: np.array([index]) for index, name in enumerate(names)}, {})
-    return _described(cells, runs)
+    return aggregate_cells(runs.assign_coords(cell=("instance", runs["instance"].values)))
 
 
-def _aggregate(
-    runs: xr.Dataset, members: Members, further: dict[str, Any], **options: Any
-) -> xr.Dataset:
+def _aggregate(runs: xr.Dataset, members: Members, further: dict, **options: Any) -> xr.Dataset:
     points = np.clip(_POINTS_OF_ALL_CELLS // len(members), _FEWEST_POINTS, _MOST_POINTS)
     grid = cost_grid(runs, int(points))
-    parts = [
-        distributions(runs.isel(instance=group), costs=grid, **options)
-        for group in members.values()
-    ]
+    each_cell = (runs.isel(instance=group) for group in members.values())
+    parts = [distributions(cell, costs=grid, **options) for cell in each_cell]
     sat, unsat = (proven.values for proven in proofs(runs))
     answers = {"proven_sat": sat, "proven_unsat": unsat, "open": ~(sat | unsat)}
-    is_grid = WHOLE not in runs["cell"].values
+    is_grid = "order" in runs.coords and WHOLE not in members
     first = [group[0] for group in members.values()]
     return CELLS.build(
         {

@@ -11,7 +11,7 @@ from qgpipe.present.plots import PLOTS
 
 
 def draw(dataset: xr.Dataset, figure: dict[str, Any]) -> Figure:
-    """Draw a figure from its dataset. `figure` has the fields of a planned Figure, and `source`."""
+    """Draw a figure from its dataset. `figure` has the fields of a planned Figure."""
     options = {"title": figure["title"]}
     if figure["processors"]:
         options["processors"] = figure["processors"]

@@ -92,7 +92,7 @@ def check_plan(
 
 def _instances(sources: Sequence[Source]) -> Iterator[Path | Square]:
     for source in sources:
-        if isinstance(source, UserFile) and not source.is_square:
+        if isinstance(source, UserFile) and not source.order:
             yield source.path
         else:
             yield from map(Square, np.asarray(source.load().squares))

@@ -7,8 +7,7 @@ from typing import Any
 import xarray as xr
 import yaml
 
-from qgpipe.config.experiment import Experiment
-from qgpipe.config.model import Config
+from qgpipe.config.model import Config, Experiment
 from qgpipe.datasets import WHOLE
 from qgpipe.datasets.plans import PLAN, RACES
 from qgpipe.datasets.results import CELLS, PORTFOLIOS, RESTARTS, VALIDATION
@@ -16,8 +15,7 @@ from qgpipe.datasets.storage import Schema, load
 from qgpipe.paper.verdicts import report_parts
 from qgpipe.present.report import build_report
 from qgpipe.present.report.findings import Topic
-from qgpipe.study.cells import cells, is_sweep
-from qgpipe.study.figures import figures
+from qgpipe.study.targets import cells, is_sweep
 
 Files = Mapping[str, list[str]]  # the study's outputs by kind
 
@@ -28,11 +26,10 @@ def report(files: Files, settings: Mapping[str, Any]) -> tuple[str, str]:
     topics: list[Topic] = []
     for experiment, path in zip(config.chosen, files["distributions"], strict=True):
         topics += _topics(experiment, load(path, CELLS), files)
-    numbers = {figure.title: figure.number for each in config.chosen for figure in figures(each)}
     return build_report(
         topics,
         figures=[
-            figure | {"png": Path(path).read_bytes(), "number": numbers[figure["title"]]}
+            figure | {"png": Path(path).read_bytes()}
             for figure, path in zip(settings["figures"], files["figures"], strict=True)
         ],
         seed=settings["seed"],

@@ -21,7 +21,6 @@ def time_runs(instances: Instances, settings: dict[str, Any]) -> xr.Dataset:
     for search in map(Search.parse, settings["searches"]):
         runner = SearchRunner(search, cutoff, timed=True)
         seconds, _, backtracks, _ = run_all(runner, first, _RUNS, seed=settings["seed"])
-        assert backtracks is not None
         rows.append(fit_time(backtracks[0], seconds[0]))
     values = {key: [row[key] for row in rows] for key in rows[0]}
     return TIMING.build(

@@ -1,24 +1,70 @@
-"""Validation in backtracks: the efficient mixes and the best schedules are really run.
+"""Validation in backtracks: the efficient mixes and the best schedules are really run many times.
 
-Each is run on fresh seeds, and its observed mean cost is compared with the predicted one.
+Each time, every member makes a run, and the cheapest finished run gives the cost. The mean cost is
+compared with the predicted one. The runs have indices that no sample reaches, so they are
+independent of the prediction.
 """
 
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from statistics import NormalDist
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from qgpipe.arrays import Array
 from qgpipe.datasets.results import VALIDATION, Estimate, mix_counts, mixes_of
 from qgpipe.design.portfolios.selection import predict_mix
 from qgpipe.design.restarts import predict_restarts
 from qgpipe.plans.members import KINDS, Schedule, format_mix
-from qgpipe.running.runners import Instances, SearchRunner
-from qgpipe.running.validation import CONFIDENCE, Trials
+from qgpipe.running.runners import Instances, SearchRunner, run_all
 from qgpipe.search.strategies import Search
 
+CONFIDENCE = 0.95
 _MIXES_PER_COUNT = 4
+_FIRST_FRESH_RUN = 2**62
+_STEP = 30  # the factor by which the cutoff of unfinished trials rises
+
+RunsOf = list[tuple[SearchRunner, Array]]  # each member, with the indices of its runs
+
+
+class Trials:
+    """Runs each mix about `trials` times, equally often on each instance."""
+
+    def __init__(self, sets: Sequence[Instances], trials: int, seed: int, threads: int) -> None:
+        self._run = partial(run_all, seed=seed, threads=threads)
+        self.instances = [each[[index]] for each in sets for index in range(len(each))]
+        self.per_instance = max(2, math.ceil(trials / len(self.instances)))
+        self._next_run = _FIRST_FRESH_RUN
+
+    def observe(self, members: Sequence[SearchRunner], horizon: float) -> Estimate:
+        """The mean cost, up to the horizon, of the first of these members to finish.
+
+        The interval is the normal one, from the variance of the trials within each instance.
+        """
+        runs = self._next_run + np.arange(len(members) * self.per_instance)
+        self._next_run += runs.size
+        runs_of = list(zip(members, runs.reshape(len(members), -1), strict=True))
+        costs = np.array([self._winning_costs(each, runs_of, horizon) for each in self.instances])
+        error = math.sqrt(costs.var(axis=1, ddof=1).mean() / costs.size)
+        margin = NormalDist().inv_cdf((1 + CONFIDENCE) / 2) * error
+        return Estimate(costs.mean(), max(costs.mean() - margin, 0), costs.mean() + margin)
+
+    def _winning_costs(self, instance: Instances, runs_of: RunsOf, horizon: float) -> Array:
+        """The winner's cost, each time. Limits rise by steps, so no loser runs on for long."""
+        best, limit = np.zeros(self.per_instance), 0.0
+        while limit < horizon:
+            unfinished = best == limit
+            limit = min(max(limit, 1) * _STEP, horizon)
+            best[unfinished] = limit
+            for runner, runs in runs_of:
+                if (racing := unfinished & (best > 0)).any():
+                    (cost,), *_ = self._run(runner.limited(limit), instance, runs[racing])
+                    best[racing] = np.minimum(cost, best[racing])  # a cut-off run costs the limit
+        return best
 
 
 def check_predictions(

@@ -3,16 +3,16 @@
 Each takes a `Source` and the options. It returns the runs, or None for a file in another format.
 """
 
-from qgpipe.tables.formats import aslib, command_logs, competitions, esa, own, sparkle
+from qgpipe.tables.formats import algorithm_selection, command_logs, competitions, own
 
 FORMATS = (
     own.read_netcdf,
     command_logs.read_hyperfine,
     own.read_csv,
-    aslib.read,
+    algorithm_selection.read_aslib,
     competitions.read_benchexec,
     competitions.read_starexec,
-    sparkle.read,
+    algorithm_selection.read_sparkle,
     command_logs.read_joblog,
-    esa.read,
+    algorithm_selection.read_esa,
 )

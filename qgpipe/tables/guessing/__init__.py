@@ -8,7 +8,7 @@ import numpy as np
 
 from qgpipe.tables import words
 from qgpipe.tables.formats import own
-from qgpipe.tables.formats.aslib import is_arff, read_arff
+from qgpipe.tables.formats.algorithm_selection import is_arff, read_arff
 from qgpipe.tables.grid import Column
 from qgpipe.tables.guessing.outcomes import check_unused
 from qgpipe.tables.guessing.roles import check_numbers, find_layout
