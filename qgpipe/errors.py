@@ -1,9 +1,8 @@
 """The one error that users are meant to read."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from difflib import SequenceMatcher, get_close_matches
 
 
 class InputError(ValueError):
@@ -13,10 +12,17 @@ class InputError(ValueError):
 def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a name that is not among the known ones, with the nearest suggested."""
     choices = list(known)
-    ranked = get_close_matches(name.lower(), choices, n=len(choices) + 1, cutoff=0.5)
+    ranked = close_matches(name.lower(), choices, cutoff=0.5)
     nearest = [each for each in ranked if _is_near(name.lower(), each.lower())]
     hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
     return InputError(f"unknown {what} {name!r}{hint} (known: {', '.join(choices)})")
+
+
+def close_matches(word: str, known: Sequence[str], cutoff: float) -> list[str]:
+    """The known words whose likeness to this one is at least `cutoff`, the nearest first."""
+    from difflib import get_close_matches  # a race that is set up right need not wait for it
+
+    return get_close_matches(word, known, len(known) + 1, cutoff)
 
 
 def _is_near(one: str, other: str) -> bool:
@@ -26,7 +32,7 @@ def _is_near(one: str, other: str) -> bool:
     other = "".join(word for word in others if word not in words)
     is_shortened = one.startswith(other) or other.startswith(one)
     is_shuffled = sorted(one) == sorted(other)
-    return is_shortened or is_shuffled or SequenceMatcher(None, one, other).ratio() >= 0.75
+    return is_shortened or is_shuffled or bool(close_matches(other, [one], 0.75))
 
 
 def choice(what: str, text: str, known: Iterable[str]) -> str:

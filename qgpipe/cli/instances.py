@@ -119,11 +119,6 @@ def solve(
     from qgpipe.running import solve as solving
 
     square = qgpipe.read_square(source(file), first_symbol=first_symbol)
-    chosen = solving.chosen_searches(strategy, portfolio, propagation, restarts, threads)
-    may_not_end = chosen and not any(search.complete for search in chosen)
-    if may_not_end and cutoff is None and timeout is None:
-        note("note: restarts at a fixed cutoff may never end; a schedule such as luby:10 does")
-
     with progress_bar("Searching"):
         result = solving.solve(
             square,

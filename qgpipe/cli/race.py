@@ -44,7 +44,13 @@ def race_command(arguments: Sequence[str]) -> int:
     """Run the command with these arguments, and return its exit code."""
     options = _parser().parse_args(arguments)
     try:
-        return _race(options)
+        from qgpipe.running.race import race_as_asked
+
+        options.file = "/dev/stdin" if options.file == "-" else options.file
+        result = race_as_asked(**vars(options), output=sys.stdout.buffer, note=_say)
+        sys.stdout.buffer.flush()
+        _say(str(result))
+        return result.exit_code
     except KeyboardInterrupt:
         return 130
     except InputError as error:
@@ -54,16 +60,6 @@ def race_command(arguments: Sequence[str]) -> int:
             _say(f"error: {error.filename or 'the race cannot go on'}: {error.strerror}")
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python tries again as it exits
     return 2
-
-
-def _race(options: argparse.Namespace) -> int:
-    from qgpipe.running.race import race_as_asked
-
-    options.file = "/dev/stdin" if options.file == "-" else options.file
-    result = race_as_asked(**vars(options), output=sys.stdout.buffer, note=_say)
-    sys.stdout.buffer.flush()
-    _say(str(result))
-    return result.exit_code
 
 
 def _say(message: str) -> None:

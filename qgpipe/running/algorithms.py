@@ -5,6 +5,7 @@ each. `qgpipe race` loads this module, which therefore imports neither numpy nor
 """
 
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import pairwise
@@ -71,17 +72,18 @@ def with_presets(solvers: Sequence[Solver], named: str | None = None) -> list[So
 def needed_solvers(
     resolve: Callable[[list[Solver]], object],
     given: Declarations,
+    named: str,
     known: Sequence[Solver] = (),
-    named: str | None = None,
 ) -> list[Solver]:
     """The `known` solvers and, if `resolve` needs more, the declared ones and the presets.
 
-    So a fault in ./config.yaml never stops a command that names only our own strategies. Checking
-    all presets takes time, so those that the text `named` holds are tried first.
+    So a fault in ./config.yaml never stops a command that names only our own strategies. A try that
+    fails takes time, as does checking all presets, so the text `named` says what to try first.
     """
-    with suppress(InputError):
-        resolve(list(known))
-        return list(known)
+    if known or any(name in re.sub("[_ ]", "-", named.lower()) for name in STRATEGIES):
+        with suppress(InputError):
+            resolve(list(known))
+            return list(known)
     taken = {each.name.casefold() for each in known}
     own = [*known, *(each for each in load_solvers(given) if each.name.casefold() not in taken)]
     with suppress(InputError):

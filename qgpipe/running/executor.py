@@ -18,7 +18,6 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import BinaryIO, NamedTuple, Protocol
 
 from qgpipe.formatting import plural
@@ -63,13 +62,12 @@ class Started(NamedTuple):
     run: Run
 
 
-@dataclass
 class Scores:
     """The run with the best score so far, and the moment at which all runs are interrupted."""
 
-    is_maximized: bool = False
-    deadline: float = math.inf  # by time.monotonic
-    best: tuple[Started, Ending] | None = None
+    def __init__(self, is_maximized: bool = False) -> None:
+        self.is_maximized, self.deadline = is_maximized, math.inf  # by time.monotonic
+        self.best: tuple[Started, Ending] | None = None
 
     def could_win(self, ending: Ending) -> bool:
         """Whether a run with a score has an answer too, or a better score than any before it."""

@@ -165,7 +165,7 @@ def race_as_asked(
         turns = stated or _plan_of_mix(portfolio or {}, known)
         return turns, {name: _algorithm(name, known) for name in turns.algorithms}
 
-    declared = needed_solvers(resolve, solvers, declared, str(portfolio or stated))
+    declared = needed_solvers(resolve, solvers, str(portfolio or stated), declared)
     turns, algorithms = resolve(declared)
     for warning in declaration_warnings(declared, algorithms.values()):
         note(warning)

@@ -96,8 +96,7 @@ class Outcomes(NamedTuple):
 
     cost: NDArray[Any]  # in the runner's unit; a run that was cut off needs more
     status: NDArray[np.int8]
-    backtracks: NDArray[np.int64]  # also where the cost is a time
-    solutions: NDArray[np.int8]  # of a single run on a square
+    backtracks: NDArray[np.int64]  # that a run has made, also where the cost is a time
 
 
 class Assignment(NamedTuple):
@@ -210,18 +209,14 @@ class SearchWork:
 
     def outcomes(self) -> Outcomes:
         shape = len(self.batch.squares), len(self.batch.runs)
-        cost, status, backtracks = (each.reshape(shape) for each in self._outcomes(slice(None)))
-        return Outcomes(cost, status, backtracks, self.batch.solutions)
+        return Outcomes._make(each.reshape(shape) for each in self._outcomes(slice(None)))
 
-    def _outcomes(self, tasks: slice | NDArray[np.intp]) -> tuple[NDArray[Any], ...]:
-        """The cost, the status and the backtracks of these runs of the batch."""
+    def _outcomes(self, tasks: slice | NDArray[np.intp]) -> Outcomes:
         backtracks, status = self.batch.cost[tasks].clip(min=0), self.batch.status[tasks]
         if not self.runner.timed:
-            return backtracks, status, backtracks
+            return Outcomes(backtracks, status, backtracks)
         seconds = self.batch.seconds[tasks].round(9)  # the clock counts nanoseconds
-        cost, status = censor(seconds, status, self.runner.time_limit)
-        # A late run needs at least the backtracks it has made, which is "more than" one fewer.
-        return cost, status, (backtracks - (cost < seconds)).clip(min=0)
+        return Outcomes(*censor(seconds, status, self.runner.time_limit), backtracks)
 
 
 def run_all(

@@ -159,7 +159,7 @@ def ladders_as_asked(
         raise InputError(f"give a strategy by its name, and declare a function as {AS_DICTS}")
     named = strategies if isinstance(strategies, Mapping) else listed(strategies)
     resolve = partial(named_algorithms, named, propagation=propagation, restarts=restarts)
-    declared = needed_solvers(resolve, solvers)
+    declared = needed_solvers(resolve, solvers, str(named))
     algorithms = list(resolve(declared))
     for warning in declaration_warnings(declared, algorithms):
         note(warning)

@@ -88,7 +88,7 @@ class Sampler:
     def __enter__(self) -> "Sampler":
         self._crashed: list[tuple[int, int]] | None = None  # see `watch_for_crashes`
         self._has_changed, self._shown = False, set[int]()
-        self.writer = ChunkWriter(self.sample, self.chunk)
+        self.writer, self._seed = ChunkWriter(self.sample, self.chunk), self.sample.identity["seed"]
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -105,7 +105,8 @@ class Sampler:
             def record(records: RunRecords, trouble: str | None, on: Labelled = labelled) -> None:
                 made.append((on, records, trouble))
 
-            self._run(labelled, np.array([run]), None, self.runner.threads, record)
+            one, threads = np.array([run]), self.runner.threads
+            self._run(Assignment(labelled.instances, one, self._seed, threads, None, record))
             if not _has_crashed(made[-1][1]):
                 break
         else:
@@ -149,7 +150,7 @@ class Sampler:
                 raise self._always_crashing(len(crashed), trouble)
 
         if wanted.any():
-            self._run(labelled, runs, wanted, threads, record)
+            self._run(Assignment(labelled.instances, runs, self._seed, threads, wanted, record))
 
     def check_seed(self, runs: range, instances: int, warn: Callable[[str], None]) -> None:
         """Warn if these runs complete a first round in which no instance varies.
@@ -170,18 +171,9 @@ class Sampler:
         if said := seed_warning(rows["cost"], rows["status"], scores, unit == "seconds"):
             warn(f"warning: {self.runner.name}, after {first} seeds: {said}")
 
-    def _run(
-        self,
-        labelled: Labelled,
-        runs: NDArray[np.int64],
-        wanted: NDArray[np.bool_] | None,
-        threads: int,
-        record: Callable[[RunRecords, str | None], None],
-    ) -> None:
-        seed = self.sample.identity["seed"]
-        assignment = Assignment(labelled.instances, runs, seed, threads, wanted, record)
+    def _run(self, assignment: Assignment) -> None:
         with self.runner.prepare(assignment) as work, self.while_running():
-            self._check_unchanged(labelled.instances[:0])
+            self._check_unchanged(assignment.instances[:0])
 
             def poll() -> None:
                 work.poll()
@@ -213,7 +205,7 @@ class Sampler:
 
     def _change(self, instances: Instances) -> str | None:
         planned, name = self.sample.identity, self.runner.name
-        found = Sample.of(Path(), name, self.runner.identity(), planned["seed"]).identity
+        found = Sample.of(Path(), name, self.runner.identity(), self._seed).identity
         found["time_limit"] = planned.get("time_limit")  # a smoke test has a lower one
         keys = [key for key in planned | found if found.get(key) != planned.get(key)]
         changes = [f"{name} differs in its {key}" for key in keys]

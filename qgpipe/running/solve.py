@@ -6,6 +6,7 @@ run k that `sample` makes with the same seed.
 """
 
 import itertools
+import logging
 import math
 import threading
 import time
@@ -100,6 +101,9 @@ def solve(
     if not isinstance(square, Square):
         raise InputError("solve needs a square, as read_square or generate gives it")
     chosen = chosen_searches(strategy, portfolio, propagation, restarts, threads)
+    if chosen and cutoff is None and timeout is None and not any(it.complete for it in chosen):
+        note = "note: restarts at a fixed cutoff may never end; a schedule such as luby:10 does"
+        logging.getLogger("qgpipe").warning(note)
     cutoff = whole("the cutoff", MAX_CUTOFF if cutoff is None else cutoff, 0, MAX_CUTOFF)
     seed, timeout = whole("the seed", seed, 0, MAX_SEED), seconds("the timeout", timeout)
     searches, ended = Searches(square), list[Result]()

@@ -14,12 +14,11 @@ import sys
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields
-from difflib import get_close_matches
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from qgpipe.errors import InputError
+from qgpipe.errors import InputError, close_matches
 from qgpipe.files import matching_files
 from qgpipe.parsing import (
     Parser,
@@ -38,7 +37,7 @@ _SHELL_OPERATORS = frozenset({"|", "||", "&&", "<", ">", ">>", "2>", "2>&1"})
 _PLACEHOLDER = re.compile(r"\{([\w-]+)\}")
 _CODES = ("sat_codes", "unsat_codes", "solved_codes", "unknown_codes")
 # The first of these in an LP or an MPS file says its sense. The rows of an MPS file come after it.
-_SENSE = re.compile(rb"^(?:OBJSENSE)?\s*(?:(max)|min)(?:im[a-z]+)?\b|^ROWS\b", re.I | re.MULTILINE)
+_SENSE = rb"(?im)^(?:OBJSENSE)?\s*(?:(max)|min)(?:im[a-z]+)?\b|^ROWS\b"
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 _LEAST_MEGABYTES = 50  # a solver starts as a copy of its supervisor, and is at least as large
 
@@ -239,7 +238,7 @@ def _says_maximize(model: Path | None) -> bool:
     with suppress(OSError, EOFError):  # the solver will say what is wrong with the file
         opened: Any = gzip.open if model and model.suffix == ".gz" else open
         with opened(model or os.devnull, "rb") as file:
-            sense = _SENSE.search(file.read(1 << 20).removeprefix(b"\xef\xbb\xbf"))
+            sense = re.search(_SENSE, file.read(1 << 20).removeprefix(b"\xef\xbb\xbf"))
         return bool(sense and sense[1])
     return False
 
@@ -292,7 +291,7 @@ def unknown_placeholders(words: Iterable[str], known: Sequence[str]) -> Iterator
             if match[1] in known or word[: match.start()].endswith("$"):
                 continue
             is_script = len(word.split()) > 1
-            if near := get_close_matches(match[1].lower(), known, 1, 1 if is_script else 0.75):
+            if near := close_matches(match[1].lower(), known, 1 if is_script else 0.75):
                 raise InputError(f"{match[0]} is no placeholder; did you mean {{{near[0]}}}?")
             yield match[0]
 

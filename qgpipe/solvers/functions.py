@@ -22,7 +22,7 @@ Function = Callable[[Path, int], object]
 _REPLACED_STREAMS: list[object] = []  # dropping them would flush and close them
 
 
-def detach(standard: Collection[int], kept: Collection[int] = ()) -> None:
+def detach(standard: Collection[int]) -> None:
     """In a fork, take these three descriptors as the standard streams, and let go of other pipes.
 
     A pipe that a fork holds open would never tell its reader that the writer has ended. Files stay
@@ -31,7 +31,7 @@ def detach(standard: Collection[int], kept: Collection[int] = ()) -> None:
     for target, source in enumerate(standard):
         os.dup2(source, target)
     nothing = os.open(os.devnull, os.O_RDWR)
-    for descriptor in {int(each.name) for each in Path("/dev/fd").iterdir()} - {0, 1, 2, *kept}:
+    for descriptor in {int(each.name) for each in Path("/dev/fd").iterdir()} - {0, 1, 2}:
         with suppress(OSError):
             if stat.S_IFMT(os.fstat(descriptor).st_mode) in (stat.S_IFIFO, stat.S_IFSOCK):
                 os.dup2(nothing, descriptor, inheritable=False)

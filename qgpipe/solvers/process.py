@@ -12,6 +12,7 @@ import math
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -36,18 +37,18 @@ from qgpipe.status import FINISHED, Ending
 _STARVED_SHARE, _STARVED_SECONDS = 0.25, 0.2
 _TRIES = 3  # of a run that is starved
 _LEAST_CHECK_SECONDS = 600
-# Should the supervisor itself be killed, this script ends the last process group that it named.
-_GUARD = 'while read -r next; do group=$next; done; [ -z "$group" ] || kill -9 "-$group" 2>&-'
 _MOST_BYTES = 40e6  # a solver's peak of memory counts from its supervisor's size
-# A new interpreter gets the folder that holds this package, and the descriptor of the guard's pipe.
+# A new interpreter gets the folder that holds this package, and the file for its solver's group.
 _START = """import sys
 sys.path.insert(0, sys.argv[1])
 from qgpipe.solvers.supervisor import main
-main(int(sys.argv[2]))"""
+main(sys.argv[2])"""
+# This ends the process groups of any supervisors that were killed, and removes the scratch folder.
 # The second try is for a folder that a solver made read-only, or still wrote to as it was killed.
-_REMOVE = """read -r _; PATH=$PATH:/usr/bin:/bin
+_CLEAN_UP = """read -r _; PATH=$PATH:/usr/bin:/bin
+for note in "$0"/.group-*; do read -r group <"$note" && kill -9 "-$group"; done 2>&-
 rm -rf -- "$0" 2>&- || { sleep 1; find "$0" -type d -exec chmod u+rwx {} \\; ; rm -rf -- "$0"; }"""
-_OUTPUT_OPTION = re.compile(r"--?(o|log|(out|write|save|report|solution|log.?file)[\w-]*)=?$")
+_OUTPUT_OPTION = r"--?(o|log|(out|write|save|report|solution|log.?file)[\w-]*)=?$"
 
 
 class Stopped(Exception):
@@ -126,7 +127,7 @@ def _from_any_folder(word: str, before: str = "") -> str:
     for path in filter(None, possible_files([word])):
         option = word.removesuffix(path)
         folder = os.path.dirname(path.removeprefix("./").rstrip("/"))
-        is_input = os.path.exists(path) and not _OUTPUT_OPTION.match(option or before)
+        is_input = os.path.exists(path) and not re.match(_OUTPUT_OPTION, option or before)
         is_in_folder = os.path.isdir(folder) and len(path.split()) == 1  # and so no script
         if (is_input and not path.isdigit()) or is_in_folder:
             return option + os.path.join(Path.cwd(), path)
@@ -136,19 +137,14 @@ def _from_any_folder(word: str, before: str = "") -> str:
 class Supervised:
     """Runs commands, or else one function, one run at a time."""
 
-    def __init__(self, function: Function | None = None) -> None:
-        self._lock, self._is_closed = threading.Lock(), False
-        # The guard and the supervisor get sessions of their own, so that they can still clean up
-        # after a SIGKILL to our process group.
-        reading, writing = os.pipe()
-        self._guard = subprocess.Popen(
-            ["/bin/sh", "-c", _GUARD], stdin=reading, start_new_session=True
-        )
+    def __init__(self, note: Path, function: Function | None) -> None:
+        """The file `note` names the process group of the present run, if there is one."""
+        self._lock, self._is_closed, self._note = threading.Lock(), False, note
         (its_launches, launches), (reports, its_reports) = os.pipe(), os.pipe()
-        self._wait = _spawn_supervisor(its_launches, its_reports, writing, function)
+        self._wait = _spawn_supervisor(its_launches, its_reports, str(note), function)
         self._launches, self._reports = os.fdopen(launches, "w"), os.fdopen(reports)
-        for end in (reading, writing, its_launches, its_reports):
-            os.close(end)
+        os.close(its_launches)
+        os.close(its_reports)
 
     def run(self, new_call: Callable[[], Call]) -> Ending:
         """Make one sampled run, and judge it. Each try has a call, and so a folder, of its own."""
@@ -194,6 +190,10 @@ class Supervised:
             return line
         if self._is_closed:
             raise Stopped
+        with suppress(OSError, ValueError):  # its run must not go on unwatched
+            group = int(self._note.read_bytes())
+            self._note.unlink()
+            os.killpg(group, signal.SIGKILL)
         raise InputError(f"the process that watched {watched} was killed")
 
     def stop(self) -> None:
@@ -203,7 +203,7 @@ class Supervised:
             self._launches.close()
 
     def close(self) -> None:
-        with self._guard, self._reports:
+        with self._reports:
             self.stop()
             self._wait()
 
@@ -211,14 +211,15 @@ class Supervised:
 class Supervisors:
     """A pool with one supervisor for each live run, and a scratch folder for the runs' files.
 
-    Supervisors start slowly, so they are reused. A shell removes the folder when its input closes,
-    which happens even if this process is killed.
+    Supervisors start slowly, so they are reused. A shell cleans up when its input closes, which
+    happens even if this process is killed. The shell and the supervisors have sessions of their
+    own, so that a SIGKILL to our process group spares them.
     """
 
     def __init__(self) -> None:
         self.scratch = Path(tempfile.mkdtemp(prefix="qgpipe-")).absolute()
-        remove = ["/bin/sh", "-c", _REMOVE, str(self.scratch)]
-        self._remover = subprocess.Popen(remove, stdin=subprocess.PIPE, start_new_session=True)
+        clean_up = ["/bin/sh", "-c", _CLEAN_UP, str(self.scratch)]
+        self._cleaner = subprocess.Popen(clean_up, stdin=subprocess.PIPE, start_new_session=True)
         self.lock, self.is_stopped = threading.Lock(), False
         self.started: list[Supervised] = []
         self._idle: dict[int, list[Supervised]] = defaultdict(list)  # by the id of their function
@@ -235,7 +236,7 @@ class Supervisors:
                 raise Stopped
             if idle := self._idle[id(function)]:
                 return idle.pop()
-            self.started.append(Supervised(function))
+            self.started.append(Supervised(self.scratch / f".group-{len(self.started)}", function))
             return self.started[-1]
 
     def give_back(self, supervised: Supervised, function: Function | None) -> None:
@@ -249,7 +250,7 @@ class Supervisors:
 
     def close(self) -> None:
         self.stop()
-        with self._remover, ExitStack() as stack:
+        with self._cleaner, ExitStack() as stack:
             for each in self.started:
                 stack.callback(each.close)
 
@@ -263,7 +264,7 @@ def _can_fork() -> bool:
 
 
 def _spawn_supervisor(
-    launches: int, reports: int, guard: int, function: Function | None
+    launches: int, reports: int, note: str, function: Function | None
 ) -> Callable[[], object]:
     """Start a supervisor on these ends of pipes, and return a function that waits for its end.
 
@@ -273,17 +274,17 @@ def _spawn_supervisor(
     if function:
         functions.flush()  # or each run would print it again
     elif not _can_fork():
-        command = [sys.executable, "-P", "-c", _START, str(Path(__file__).parents[2]), str(guard)]
+        command = [sys.executable, "-P", "-c", _START, str(Path(__file__).parents[2]), note]
         return subprocess.Popen(
-            command, stdin=launches, stdout=reports, pass_fds=[guard], start_new_session=True
+            command, stdin=launches, stdout=reports, start_new_session=True
         ).wait
     if pid := os.fork():
         return partial(os.waitpid, pid, 0)
     try:
         os.setsid()
         gc.freeze()  # collecting an inherited file would write its buffer a second time
-        functions.detach([launches, reports, 2], kept=[guard])
-        supervisor.main(guard, function)
+        functions.detach([launches, reports, 2])
+        supervisor.main(note, function)
     except Exception:
         sys.excepthook(*sys.exc_info())
     finally:

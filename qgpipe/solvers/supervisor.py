@@ -2,8 +2,9 @@
 
 It reads a `Launch` from each line of its input and writes a `Report` for it; after a report that
 the run is suspended, the next launch gives that run another turn. Its input closes however the
-caller ends, even by SIGKILL, and that ends the solver. A guard gets the solver's process group
-through a pipe. A supervisor must start quickly and stay small, so it imports little.
+caller ends, even by SIGKILL, and that ends the solver. Should the supervisor itself be killed,
+a note in a file tells others the solver's process group. A supervisor must start quickly and stay
+small, so it imports little.
 """
 
 import fcntl
@@ -267,12 +268,7 @@ def _suspend(solver: Child, usage: Usage) -> Launch | None:
     return turn
 
 
-def _tell(guard: int, group: object) -> None:
-    with suppress(BrokenPipeError):
-        os.write(guard, f"{group}\n".encode())
-
-
-def _run(launch: Launch, wakeup: int, guard: int, function: Function | None) -> Report:
+def _run(launch: Launch, wakeup: int, note: int, function: Function | None) -> Report:
     usage = Usage(launch.threads, bool(launch.value), launch.is_watched)
     with ExitStack() as stack:
         try:
@@ -282,7 +278,7 @@ def _run(launch: Launch, wakeup: int, guard: int, function: Function | None) -> 
         except OSError as error:
             return Report(failure=f"{error.filename}: {error.strerror}")
         try:
-            _tell(guard, solver.pid)
+            os.pwrite(note, b"%d\n" % solver.pid, 0)
             output, events = _Output(solver, launch, copy), selectors.SelectSelector()
             events.register(sys.stdin, selectors.EVENT_READ)
             events.register(wakeup, selectors.EVENT_READ)
@@ -299,7 +295,7 @@ def _run(launch: Launch, wakeup: int, guard: int, function: Function | None) -> 
                 _interrupt(solver, output, usage, events)
         finally:
             code = _end_all(solver)
-            _tell(guard, "")
+            os.ftruncate(note, 0)
         output.finish(was_killed=was_stopped and code < 0)
     usage.finish(ended)
     if not was_stopped and code in _AS_IF_BY_A_SCHEDULER:
@@ -324,7 +320,8 @@ def _run(launch: Launch, wakeup: int, guard: int, function: Function | None) -> 
     )
 
 
-def main(guard: int, function: Function | None = None) -> None:
+def main(note_path: str, function: Function | None = None) -> None:
+    note = os.open(note_path, os.O_WRONLY | os.O_CREAT, 0o600)
     adopt_orphans()
     wakeup, notifier = os.pipe()
     os.set_blocking(notifier, False)
@@ -335,5 +332,5 @@ def main(guard: int, function: Function | None = None) -> None:
     with suppress(BrokenPipeError):
         for line in sys.stdin:
             launch = json.loads(line)  # null only asks whether this process is ready
-            report = launch and _run(Launch(*launch), wakeup, guard, function)
+            report = launch and _run(Launch(*launch), wakeup, note, function)
             print(json.dumps(report), flush=True)

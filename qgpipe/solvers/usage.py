@@ -44,27 +44,22 @@ def adopt_orphans() -> bool:
     return _IS_LINUX and ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0) == 0
 
 
-def run_processes() -> list[psutil.Process]:
+def run_pids() -> list[int]:
     """The processes that this supervisor's run has started, each parent before its children."""
     if adopt_orphans() and Path("/proc/thread-self/children").exists():
-        pids = _descendants(os.getpid())
-    else:  # an orphan may have left our tree of processes, but it is still in our session
-        pids = [each.pid for each in psutil.Process().children(recursive=True)]
-        pids += filter(_is_in_our_session, set(psutil.pids()) - {os.getpid(), *pids})
-    found = []
-    for pid in pids:
-        with suppress(psutil.Error):
-            found.append(psutil.Process(pid))
-    return found
+        return _descendants(os.getpid())
+    # An orphan may have left our tree of processes, but it is still in our session.
+    pids = [each.pid for each in psutil.Process().children(recursive=True)]
+    return [*pids, *filter(_is_in_our_session, set(psutil.pids()) - {os.getpid(), *pids})]
 
 
 def signal_processes(number: int) -> None:
     """Signal the run's processes and, if the signal suspends them, any that start meanwhile."""
-    reached: set[psutil.Process] = set()
-    while others := set(run_processes()) - reached:
-        for process in others:
-            with suppress(psutil.Error):
-                process.send_signal(number)
+    reached: set[int] = set()
+    while others := set(run_pids()) - reached:
+        for pid in others:
+            with suppress(ProcessLookupError, PermissionError):
+                os.kill(pid, number)
         reached |= others
         if number != signal.SIGSTOP:
             return
@@ -112,8 +107,8 @@ class Usage:
 
     def look(self, waited: float) -> None:
         before, cpu_seconds, runnable, resident = time.process_time(), 0.0, 0, {}
-        for process in run_processes():
-            with suppress(psutil.Error), process.oneshot():
+        for pid in run_pids():
+            with suppress(psutil.Error), (process := psutil.Process(pid)).oneshot():
                 self._seen[process] = own = _own_seconds(process)
                 cpu_seconds += own + sum(process.cpu_times()[2:4])  # the children it has waited for
                 resident[process] = process.memory_info().rss

@@ -193,8 +193,9 @@ with ProgramRunner("a", command).prepare(Assignment(instances, range(9), 0, thre
 """
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL, None])
 def test_solvers_end_with_the_job(tmp_path, number):
+    """None stands for a SIGKILL that the job's supervisors get too, before the job can notice."""
     pids = tmp_path / "pids"
     pids.touch()
     arguments = [sys.executable, "-c", JOB, pids]
@@ -202,7 +203,11 @@ def test_solvers_end_with_the_job(tmp_path, number):
         try:
             eventually(lambda: len(pids.read_text().split()) == 4)
         finally:
-            os.killpg(job.pid, number)
+            if number is None:
+                job.send_signal(signal.SIGSTOP)
+                for solver in pids.read_text().split()[::2]:
+                    psutil.Process(int(solver)).parent().kill()
+            os.killpg(job.pid, number := number or signal.SIGKILL)
     assert job.returncode == -number
     eventually(lambda: not any(is_running(int(pid)) for pid in pids.read_text().split()))
     assert len(pids.read_text().split()) == 4

@@ -20,7 +20,7 @@ def time_runs(instances: Instances, settings: dict[str, Any]) -> xr.Dataset:
     rows = []
     for search in map(Search.parse, settings["searches"]):
         runner = SearchRunner(search, cutoff, timed=True)
-        seconds, _, backtracks, _ = run_all(runner, first, _RUNS, seed=settings["seed"])
+        seconds, _, backtracks = run_all(runner, first, _RUNS, seed=settings["seed"])
         rows.append(fit_time(backtracks[0], seconds[0]))
     values = {key: [row[key] for row in rows] for key in rows[0]}
     return TIMING.build(
