@@ -27,7 +27,6 @@ from qgpipe.tables.formats import FORMATS
 from qgpipe.tables.grid import Column
 from qgpipe.tables.guessing import guess_records
 from qgpipe.tables.guessing.outcomes import find_timeouts
-from qgpipe.tables.interpreting import normal_unit
 from qgpipe.tables.options import Names, Paths, Question, TableOptions, TentativeOptions
 from qgpipe.tables.records import Records, check_duplicates, fill_missing, to_dataset
 from qgpipe.tables.source import Source, check_count, sources_of
@@ -90,19 +89,13 @@ def read_runs(
     return runs
 
 
-def read_quietly(paths: Paths | pd.DataFrame, settings: TableOptions) -> xr.Dataset:
-    """`read_runs` without logging, for callers that show the notes with `describe_runs`."""
-    runs = _read_or_ask(sources_of(paths), settings)
-    if settings.cutoff and settings.cutoff % 1 and runs.attrs.get("counted"):
-        raise InputError(f"--cutoff must be a whole number of backtracks, not {settings.cutoff:g}")
-    return runs
-
-
-def _read_or_ask(sources: list[Source], options: TableOptions) -> xr.Dataset:
-    """The runs, or one refusal that lists every open question.
+def read_quietly(paths: Paths | pd.DataFrame, options: TableOptions) -> xr.Dataset:
+    """`read_runs` without logging, for callers that show the notes with `describe_runs`.
 
     After a question the reading starts again with a possible answer, to find the next question.
+    So one refusal lists all that is open.
     """
+    sources = sources_of(paths)
     asked: list[str] = []
     for _ in range(_MOST_QUESTIONS):
         try:
@@ -113,11 +106,13 @@ def _read_or_ask(sources: list[Source], options: TableOptions) -> xr.Dataset:
             if isinstance(error, Question) and any(error.answer.values()):
                 options = TentativeOptions(**options.given() | error.answer)
                 continue
-        if not asked:
-            return runs
         break
-    where = "" if sources[1:] else f"{sources[0].path}: "
-    raise InputError(where + "\n  Depending on the answer, also: ".join(dict.fromkeys(asked)))
+    if asked:
+        where = "" if sources[1:] else f"{sources[0].path}: "
+        raise InputError(where + "\n  Depending on the answer, also: ".join(dict.fromkeys(asked)))
+    if options.cutoff and options.cutoff % 1 and runs.attrs.get("counted"):
+        raise InputError(f"--cutoff must be a whole number of backtracks, not {options.cutoff:g}")
+    return runs
 
 
 def _read(source: Source, options: TableOptions) -> Records | xr.Dataset:
@@ -137,7 +132,7 @@ def _read_several(sources: list[Source], options: TableOptions) -> Records:
             error.args = (f"{source.path}: {error}",)  # `about` would lose a question's answer
             raise
         check_count(size := size + len(part.line))
-    units = {normal_unit(part.unit) for part in parts.values()}
+    units = {words.normal_unit(part.unit) for part in parts.values()}
     if len(units) > 1 and units <= SECONDS_IN.keys() and not options.unit:
         return _read_several(sources, replace(options, unit="seconds"))
     return _join(parts, options)
@@ -175,7 +170,8 @@ def _dataset(records: Records, sources: list[Source], options: TableOptions) -> 
     records = fill_missing(records, options.missing)
     censoring.clear_placeholders(records, options)
     censoring.warn_of_lower_limit(records)
-    if not records.states_timeouts:
+    # Nothing is guessed if the table says of every run whether it was cut off, and where.
+    if words.UNSTATED in records.verdict or not (records.is_exact or records.has_limit):
         find_timeouts(records)
     censoring.assign_statuses(records)
     names = ", ".join(source.file_name for source in sources)
@@ -197,7 +193,7 @@ def _as_records(runs: xr.Dataset, cutoff: float | None) -> Records:
         verdict=runs["status"].values[present],
         limit=np.full(present.sum(), np.nan if cutoff is None else cutoff),
         failure=failure.values[present],
-        score=runs["score"].values[present] if "score" in runs else np.zeros(0),
+        score=runs["score"].values[present] if "score" in runs else np.full(present.sum(), np.nan),
         unit=runs["cost"].attrs["units"],
         counted=bool(runs.attrs.get("counted")),
         is_exact=True,
@@ -244,7 +240,7 @@ def _notes(parts: dict[str, Records]) -> list[str]:
 
 
 def _check_units(parts: dict[str, Records]) -> list[str]:
-    files = {normal_unit(part.unit): path for path, part in reversed(parts.items())}
+    files = {words.normal_unit(part.unit): path for path, part in reversed(parts.items())}
     if len(files) == 1:
         return []
     found = " and ".join(f"{unit} in {path}" for unit, path in reversed(files.items()))
@@ -257,8 +253,7 @@ def _check_timeouts(parts: dict[str, Records]) -> None:
     """Refuse files that record timeouts in different ways, since no one limit fits them all."""
     kinds: dict[object, str] = {}
     for path, part in parts.items():
-        has_limit = not np.isnan(part.limit).all()
-        kinds.setdefault(has_limit or (part.is_exact, part.is_measured, part.penalty), path)
+        kinds.setdefault(part.has_limit or (part.is_exact, part.is_measured, part.penalty), path)
     if len(kinds) > 1:
         one, other, *_ = kinds.values()
         raise InputError(

@@ -38,6 +38,7 @@ class Records:
     verdict: NDArray[np.int8]  # a Status, or one of the provisional verdicts in `words`
     limit: NDArray[np.float64]  # NaN where unknown
     failure: NDArray[np.int8]  # a Failure, or UNSTATED where the table gives no reasons
+    score: NDArray[np.float64]  # NaN for none
     unit: str
     counted: bool = False
     is_exact: bool = False  # in our own terms, where a run cut off at C records C
@@ -48,10 +49,6 @@ class Records:
     # For each coordinate that the table states, its value by the instance's or algorithm's name.
     coords: dict[str, dict[str, Any]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    score: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))  # NaN for none
-
-    def __post_init__(self) -> None:
-        self.score = self.score if len(self.score) else np.full(len(self.line), np.nan)
 
     @staticmethod
     def joined(parts: dict[str, "Records"]) -> "Records":
@@ -106,10 +103,9 @@ class Records:
         return np.isin(self.verdict, (Status.CUTOFF, *UNANSWERED))
 
     @property
-    def states_timeouts(self) -> bool:
-        """Whether the table says of every run if it was cut off, and where."""
-        has_limit = self.is_exact or not np.isnan(self.limit).all()
-        return has_limit and UNSTATED not in self.verdict
+    def has_limit(self) -> bool:
+        """Whether the limit of any run is known."""
+        return not np.isnan(self.limit).all()
 
     @property
     def pairs(self) -> NDArray[np.intp]:

@@ -129,21 +129,18 @@ TOTALS = {
 # These are also usual names of instances, so they count only at the foot of a table.
 FOOT_ONLY = _words("sum min max minimum maximum best count solved timeouts std overall oracle")
 
-_UNIT_ABBREVIATIONS = {
-    "nanoseconds": "ns nanos",
-    "microseconds": "us μs usec micros",
-    "milliseconds": "ms msec msecs millis",
-    "seconds": "s sec secs",
-    "minutes": "m min mins",
-    "hours": "h hr hrs",
+_UNIT_NAMES = {
+    "nanoseconds": "nanoseconds nanosecond ns nanos",
+    "microseconds": "microseconds microsecond us μs usec micros",
+    "milliseconds": "milliseconds millisecond ms msec msecs millis",
+    "seconds": "seconds second s sec secs",
+    "minutes": "minutes minute m min mins",
+    "hours": "hours hour h hr hrs",
 }
-TIME_UNITS = {
-    name: unit
-    for unit, short in _UNIT_ABBREVIATIONS.items()
-    for name in (unit, unit[:-1], *short.split())
-}
+TIME_UNITS = {name: unit for unit, names in _UNIT_NAMES.items() for name in names.split()}
+UNNAMED_UNIT = "units"
 # Unlike s, min or us, these words are hardly ever anything but a unit.
-_PLAIN_UNITS = _words("ms msec msecs millis sec secs") | _UNIT_ABBREVIATIONS.keys()
+_PLAIN_UNITS = _words("ms msec msecs millis sec secs") | _UNIT_NAMES.keys()
 
 _OUTCOME_WORDS: dict[int, str] = {
     Status.SAT: "sat satisfiable ssatisfiable satisfied",
@@ -169,6 +166,16 @@ def truth(text: str) -> bool | None:
     """Whether a cell says yes or no, if it says either."""
     word = re.sub(r"(?<=\d)(\.0+|,00?)$", "", text.casefold())
     return word in _YES if word in _YES | _NO else None
+
+
+def normal_unit(text: str) -> str:
+    """A unit under its usual name, if it has one.
+
+    >>> normal_unit("ms"), normal_unit("Backtracks"), normal_unit("kWh")
+    ('milliseconds', 'backtracks', 'kWh')
+    """
+    word = key(text)
+    return TIME_UNITS.get(word) or (word if word in COUNTS else text.strip())
 
 
 def split_unit(header: str) -> tuple[str, str | None]:

@@ -17,8 +17,7 @@ from qgpipe.status import Status
 from qgpipe.tables import words
 from qgpipe.tables.costs import is_cost
 from qgpipe.tables.grid import DELIMITERS, Grid, fitted, is_comment, read_rows, split_line
-from qgpipe.tables.interpreting import interpret
-from qgpipe.tables.layout import stated_layout
+from qgpipe.tables.layout import interpret, stated_layout
 from qgpipe.tables.options import TableOptions, description_of
 from qgpipe.tables.records import Records
 from qgpipe.tables.source import Source

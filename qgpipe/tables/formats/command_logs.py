@@ -14,8 +14,7 @@ from qgpipe.status import Status
 from qgpipe.tables import words
 from qgpipe.tables.costs import is_number
 from qgpipe.tables.grid import Column, Grid, fitted, split_line
-from qgpipe.tables.interpreting import interpret
-from qgpipe.tables.layout import Layout, stated_layout
+from qgpipe.tables.layout import Layout, interpret, stated_layout
 from qgpipe.tables.options import Question, TableOptions
 from qgpipe.tables.records import Records
 from qgpipe.tables.source import Source, json_records

@@ -10,8 +10,7 @@ from qgpipe.errors import InputError, unknown
 from qgpipe.status import FINISHED, Failure, Status
 from qgpipe.tables import words
 from qgpipe.tables.grid import Column, Grid, fitted
-from qgpipe.tables.interpreting import interpret
-from qgpipe.tables.layout import Layout, stated_layout
+from qgpipe.tables.layout import Layout, interpret, stated_layout
 from qgpipe.tables.options import TableOptions
 from qgpipe.tables.records import Records
 from qgpipe.tables.source import Source

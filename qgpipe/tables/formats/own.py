@@ -12,8 +12,7 @@ from qgpipe.parsing import SECONDS_IN
 from qgpipe.status import Failure, Status, censor
 from qgpipe.tables import words
 from qgpipe.tables.grid import Column, Grid
-from qgpipe.tables.interpreting import UNNAMED_UNIT, interpret, normal_unit, read_cells
-from qgpipe.tables.layout import NAMED_ROLES, Layout, stated_layout
+from qgpipe.tables.layout import NAMED_ROLES, Layout, interpret, read_cells, stated_layout
 from qgpipe.tables.options import TableOptions, flag
 from qgpipe.tables.records import Records
 from qgpipe.tables.source import Source
@@ -28,7 +27,7 @@ def read_netcdf(source: Source, options: TableOptions) -> xr.Dataset | None:
     for name in options.given().keys() - {"cutoff", "unit"} if source.is_alone else ():
         raise InputError(f"{flag(name)} is for tables of text, and this is a NetCDF file")
     unit, cutoff = runs["cost"].attrs["units"], options.cutoff
-    if normal_unit(options.unit or unit) != normal_unit(unit):
+    if words.normal_unit(options.unit or unit) != words.normal_unit(unit):
         raise InputError(f"the costs are in {unit}, not {options.unit}")
     if cutoff is None:
         return runs
@@ -79,7 +78,7 @@ def _has_our_statuses(layout: Layout) -> bool:
 def records_of(layout: Layout, source: Source) -> Records:
     records = interpret(layout, source)
     records.is_exact = _has_our_statuses(layout)
-    if records.unit == UNNAMED_UNIT and not layout.one("unit"):
+    if records.unit == words.UNNAMED_UNIT and not layout.one("unit"):
         records.notes.append("restarts in backtracks need --unit backtracks")
     if counted := layout.one("counted"):
         records.counted = not (records.value % 1 > 0).any() and _is_set(counted)
@@ -127,7 +126,7 @@ def _add_instance_coords(records: Records, layout: Layout) -> None:
 def _add_algorithm_columns(records: Records, layout: Layout) -> None:
     column = layout.one("unit")
     units = (column[0] if column else records.unit, records.unit)
-    stored, wanted = (SECONDS_IN.get(normal_unit(unit), 1) for unit in units)
+    stored, wanted = (SECONDS_IN.get(words.normal_unit(unit), 1) for unit in units)
     for coord, role in (("limit", "highest limit"), ("resolution", "resolution")):
         if column := layout.one(role):
             values = read_cells(layout, [column], {})[0][:, 0] * (stored / wanted)

@@ -14,7 +14,7 @@ from qgpipe.tables.guessing.outcomes import check_unused
 from qgpipe.tables.guessing.roles import check_numbers, find_layout
 from qgpipe.tables.guessing.separators import find_grid
 from qgpipe.tables.guessing.totals import check_last_row, drop_totals
-from qgpipe.tables.interpreting import interpret
+from qgpipe.tables.layout import interpret
 from qgpipe.tables.options import TableOptions
 from qgpipe.tables.records import Records
 from qgpipe.tables.source import Source

@@ -134,7 +134,7 @@ def find_timeouts(records: Records) -> None:
     """Infer a missing limit. Below a stated one, a pile gets a question or a warning."""
     value, limit = records.value, records.limit
     below = (records.verdict == words.UNSTATED) & (value < limit)
-    if np.isnan(limit).all():
+    if not records.has_limit:
         _infer_limit(records)
     elif (pile := _find_pile(value[below], least=3)).size:
         if (below & (value >= pile.min()) & (value >= limit * (1 - _PILE_WIDTH))).any():

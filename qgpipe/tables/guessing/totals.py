@@ -11,8 +11,7 @@ from qgpipe.errors import InputError
 from qgpipe.tables import words
 from qgpipe.tables.costs import is_cost
 from qgpipe.tables.grid import Column
-from qgpipe.tables.interpreting import read_cells
-from qgpipe.tables.layout import Layout
+from qgpipe.tables.layout import Layout, read_cells
 
 ENOUGH_ROWS = 6  # fewer show any pattern by chance
 _STATISTICS: dict[str, Callable] = {
