@@ -20,9 +20,9 @@ from qgpipe.packaged import PACKAGE
 
 VERSION = "1"  # raise it if the golden values ever must change
 TESTED = {
-    "generators": "d3087fe7a131",
+    "generators": "a0c7bd5f0e59",
     "seeds": "6388079ea674",
-    "writers": "7057c8311c38",
+    "writers": "e11448a53548",
     "brelaz-s": "469f8d141c2b",
     "brelaz-r": "aa54405e2986",
     "r-brelaz-s": "0835a5a96b59",

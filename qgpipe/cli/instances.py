@@ -71,11 +71,11 @@ def convert(
 
 def _writer(output: Path | None, format: str | None) -> Callable[["qgpipe.Square"], None]:
     """What writes a square to the file or to stdout. A bad output is refused before any work."""
-    from qgpipe.instances.writing import format_of, format_square, write_square
+    from qgpipe.instances.writing import WRITERS, format_of, write_square
 
     if output is None or str(output) in ("-", "/dev/stdout"):
         chosen = format_of("", format)
-        return lambda square: sys.stdout.writelines(format_square(square, chosen))
+        return lambda square: sys.stdout.writelines(WRITERS[chosen](square))
     check_writable(output)
     return partial(write_square, path=output, format=format_of(output, format))
 

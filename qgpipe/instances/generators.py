@@ -15,7 +15,6 @@ takes constant time. On a proper line that sum is the position of its only 1.
 """
 
 import hashlib
-import operator
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -57,6 +56,7 @@ def generate(
     order, seed, index = parse_whole(order), parse_whole(seed), parse_whole(index)
     check_order(order)
     check_range("the index", index, 0, MAX_SEED)
+    check_range("the seed", seed, 0, MAX_SEED)
     clues = clue_count(order, parse_fill(fill))
     (cells,) = generate_cells(model, order, clues, seed, [index])
     return Square(cells, f"{model}-o{order}-c{clues}-s{seed}-i{index}")
@@ -65,12 +65,10 @@ def generate(
 def generate_cells(
     model: str, order: int, clues: int, seed: int, indices: ArrayLike
 ) -> NDArray[np.int8]:
-    """The instances with these indices, as one array [instance, row, column]."""
-    model = choice("model", model, MODELS)
-    order, clues, seed = map(operator.index, (order, clues, seed))
-    check_order(order)
-    check_range("the number of clues", clues, 0, order**2)
-    check_range("the seed", seed, 0, MAX_SEED)
+    """The instances with these indices, as one array [instance, row, column].
+
+    The arguments are as `generate` or the config has checked them.
+    """
     wanted = np.asarray(indices, dtype=np.int64)
     family = f"{model} {order} {clues} {seed}"
     squares = np.empty((len(wanted), order, order), np.int8)

@@ -13,8 +13,7 @@ import numpy as np
 
 from qgpipe.errors import InputError, about
 from qgpipe.files import StrPath, read_text
-from qgpipe.instances.entries import Entries
-from qgpipe.instances.plain_formats import read_plain
+from qgpipe.instances.grids import Entries, read_plain
 from qgpipe.instances.solver_formats import READERS
 from qgpipe.instances.square import HOLE, Square, position
 

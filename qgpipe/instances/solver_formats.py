@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from qgpipe.errors import InputError
-from qgpipe.instances.entries import ORDER_NAMES, Entries, excerpt, whole_entry
+from qgpipe.instances.grids import ORDER_NAMES, Entries, excerpt, parse_grid, whole_entry
 from qgpipe.instances.square import check_order, position
 
 Matrix = TypeVar("Matrix")
@@ -34,7 +34,7 @@ def read_minizinc(text: str) -> Entries:
         entries = _entries(body)
         width = order or round(len(entries) ** 0.5)
         rows = [entries[start : start + width] for start in range(0, len(entries), width)]
-    return Entries.parse(rows, order, usual_first_symbol=1)
+    return parse_grid(rows, order, usual_first_symbol=1)
 
 
 def read_essence(text: str) -> Entries:
@@ -43,7 +43,7 @@ def read_essence(text: str) -> Entries:
     order = _stated_order(values)
     value = _only([(name, value) for name, value in values if value.startswith("[")])
     rows = _nested_rows(_bracketed(_ESSENCE_INDEX.sub("", value)))
-    return Entries.parse(rows, order, usual_first_symbol=1)
+    return parse_grid(rows, order, usual_first_symbol=1)
 
 
 def read_json(text: str) -> Entries:
@@ -71,7 +71,7 @@ def read_json(text: str) -> Entries:
     for index, row in enumerate(rows):
         if not isinstance(row, list):
             raise InputError(f"row {index + 1} is not a list")
-    return Entries.parse([[str(entry).strip() for entry in row] for row in rows], order)
+    return parse_grid([[str(entry).strip() for entry in row] for row in rows], order)
 
 
 def _stated_order(values: Iterable[tuple[str, str]]) -> int | None:

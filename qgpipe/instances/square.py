@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from qgpipe.errors import InputError
+from qgpipe.errors import InputError, about
 from qgpipe.parsing import MAX_ORDER, check_range
 
 HOLE = -1
@@ -30,10 +30,11 @@ class Square:
 
     def __post_init__(self) -> None:
         cells = np.asarray(self.cells)
-        if cells.ndim != 2 or cells.shape[0] != cells.shape[1] or cells.dtype.kind not in "iu":
-            raise InputError(f"{self.name}: a square is an N × N array of integers")
-        check_range(f"{self.name}: the order", len(cells), 1, MAX_ORDER)
-        self._check_clues(cells)
+        with about(self.name):
+            if cells.ndim != 2 or cells.shape[0] != cells.shape[1] or cells.dtype.kind not in "iu":
+                raise InputError("a square is an N × N array of integers")
+            check_order(len(cells))
+            self._check_clues(cells)
         checked = np.array(cells, dtype=np.int8, order="C")
         checked.flags.writeable = False
         object.__setattr__(self, "cells", checked)
@@ -53,12 +54,8 @@ class Square:
             symbol = int(cells[row, column]) + first
             here = position(row, column)
             if not first <= symbol < first + order:
-                raise InputError(
-                    f"{self.name}: {here}: symbol {symbol} is outside {first}..{first + order - 1}"
-                )
+                raise InputError(f"{here}: symbol {symbol} is outside {first}..{first + order - 1}")
             for line in (("row", row, symbol), ("column", column, symbol)):
-                if seen.setdefault(line, here) != here:
-                    raise InputError(
-                        f"{self.name}: clues clash: symbol {symbol} is at {seen[line]} "
-                        f"and at {here}"
-                    )
+                earlier = seen.setdefault(line, here)
+                if earlier != here:
+                    raise InputError(f"clues clash: symbol {symbol} is at {earlier} and at {here}")

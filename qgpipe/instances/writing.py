@@ -35,10 +35,8 @@ def cnf_text(square: Square) -> Iterator[str]:
     yield f"p cnf {order**3} {len(excluded) + 3 * order**2 + pairs}\n"
     yield "".join(f"-{variable} 0\n" for variable in excluded)
     for axis in (2, 1, 0):
-        lines = np.moveaxis(variables, axis, -1).reshape(-1, order)
-        for line, kept in zip(
-            lines, np.moveaxis(possible, axis, -1).reshape(-1, order), strict=True
-        ):
+        lines, masks = (np.moveaxis(x, axis, -1).reshape(-1, order) for x in (variables, possible))
+        for line, kept in zip(lines, masks, strict=True):
             names = list(map(str, line[kept].tolist()))
             # Not every solver reads an empty clause, so a line with nothing left is written whole.
             yield " ".join(names or map(str, line)) + " 0\n"
@@ -66,23 +64,18 @@ def _dzn_text(square: Square) -> Iterator[str]:
     yield f"N = {square.order};\nstart = [|\n" + " |\n".join(rows) + " |];\n"
 
 
-_WRITERS = {"pls": _pls_text, "dzn": _dzn_text, "cnf": cnf_text}
-WRITTEN_FORMATS = tuple(_WRITERS)
-
-
-def format_square(square: Square, format: str) -> Iterator[str]:
-    """The text of a file in this format, piece by piece."""
-    return _WRITERS[choice("format", format, WRITTEN_FORMATS)](square)
+# Each gives the text of a file, piece by piece.
+WRITERS = {"pls": _pls_text, "dzn": _dzn_text, "cnf": cnf_text}
 
 
 def format_of(path: StrPath, format: str | None = None) -> str:
     """The format that was asked for, or else the one that the path's extension names."""
     if format is not None:
-        return choice("format", format, WRITTEN_FORMATS)
+        return choice("format", format, WRITERS)
     extension = Path(path).suffix.lower().removeprefix(".")
     if extension in ("", "txt"):
         return "pls"
-    if extension not in WRITTEN_FORMATS:
+    if extension not in WRITERS:
         raise InputError(
             f"cannot tell which format to write from the name {path}; "
             "end it in .pls, .dzn or .cnf, or give --format"
@@ -105,6 +98,6 @@ def write_square(square: Square, path: StrPath, format: str | None = None) -> No
     >>> import qgpipe
     >>> qgpipe.write_square(qgpipe.generate(10, 0.42), "square.cnf")
     """
-    pieces = format_square(square, format_of(path, format))
+    pieces = WRITERS[format_of(path, format)](square)
     with replacing(path) as scratch, scratch.open("w", encoding="ascii", newline="") as file:
         file.writelines(pieces)

@@ -1,26 +1,95 @@
-"""Readers of plain text: .pls files, typed grids, what spreadsheets save, and lists of clues.
+"""Grids of entries, and how plain text gives one.
 
-A list of clues gives the order, and then a line `row column symbol` for each clue, all counted
-from 0. Under the order 3, three rows of three entries are always a grid, never such a list.
+Plain text is a .pls file, a typed grid, what a spreadsheet saves, or a list of clues. Such a list
+gives the order, and then a line `row column symbol` for each clue, all counted from 0. Under the
+order 3, three rows of three entries are always a grid, never a list.
 """
 
 import csv
 import re
-from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
 
 from qgpipe.errors import InputError
 from qgpipe.formatting import plural
-from qgpipe.instances.entries import (
-    HOLE_MARKS,
-    ORDER_NAMES,
-    Entries,
-    Rows,
-    excerpt,
-    is_entry,
-    whole_entry,
-)
-from qgpipe.instances.square import check_order
+from qgpipe.instances.square import check_order, position
 from qgpipe.parsing import MAX_ORDER
+
+Rows = list[list[str]]
+
+_HOLE_MARKS = frozenset({"", ".", "_", "-", "?", "*", "<>", "na", "nan", "null", "none"})
+ORDER_NAMES = ("order", "n", "size")
+
+# Spreadsheets and numpy write 3 as 3.0, 3,0 or 3.000e+00.
+_NUMBER = re.compile(r"[+-]?[0-9]{1,18}(?:[.,][0-9]{1,30})?(?:[eE][+-]?0*[0-9])?")
+
+
+def whole_entry(text: str) -> int | None:
+    """The whole number that the text spells, if any."""
+    if not _NUMBER.fullmatch(text):
+        return None
+    number = float(text.replace(",", "."))
+    return int(number) if number.is_integer() and abs(number) < 2**53 else None
+
+
+def _is_entry(text: str) -> bool:
+    return text.lower() in _HOLE_MARKS or whole_entry(text) is not None
+
+
+def excerpt(text: str) -> str:
+    """A user's text, quoted and short enough for a message."""
+    return repr(text if len(text) <= 30 else text[:30] + "...")
+
+
+class Entries(NamedTuple):
+    """What every reader produces: a square grid, before its symbols are interpreted."""
+
+    rows: list[list[int | None]]  # numbers as written; None for a hole mark such as "."
+    usual_first_symbol: int | None  # the custom of the file's format, if it has one
+    remark: str | None = None  # a guess about the layout that the user should know of
+
+    def find(self, number: int | None) -> list[list[int]]:
+        """The rows and columns at which this number stands."""
+        return np.argwhere(np.array(self.rows, object) == number).tolist()
+
+
+def parse_grid(rows: Rows, order: int | None, usual_first_symbol: int | None = None) -> Entries:
+    """Check the shape of the rows against the stated order, if any, and read their entries."""
+    _check_shape(rows, order)
+    for (row, column), entry in np.ndenumerate(np.array(rows, object)):
+        if not _is_entry(entry):
+            raise InputError(
+                f"{position(row, column)}: {excerpt(entry)} is neither a whole number "
+                "nor a hole (. _ -1 or nothing)"
+            )
+    return Entries([[whole_entry(entry) for entry in row] for row in rows], usual_first_symbol)
+
+
+def _check_shape(rows: Rows, order: int | None) -> None:
+    if not rows:
+        raise InputError("found no rows of numbers; a square's symbols are whole numbers")
+    widths = [len(row) for row in rows]
+    stated = order is not None
+    if order is None:
+        # The odd row out is the one to name.
+        order = len(rows) if len(rows) in widths else max(widths, key=widths.count)
+    for row, width in enumerate(widths):
+        if width != order:
+            fault = "missing" if width < order else "one too many"
+            raise InputError(
+                f"{position(row, min(width, order))} is {fault}: "
+                f"the row has {width} entries, and the order is {order}"
+            )
+    if len(rows) != order:
+        expected = f"the order is {order}" if stated else f"each has {order} entries"
+        fault = "missing" if len(rows) < order else "one too many"
+        raise InputError(
+            f"row {min(len(rows), order) + 1} is {fault}: "
+            f"there are {len(rows)} rows, and {expected}"
+        )
+    check_order(order)
+
 
 # A spreadsheet's error, such as #N/A or #REF!, is a bad entry and not a comment.
 _REMARK = r"(?:#(?!N/A\b|[A-Z/0]+[!?])|%|\$|//).*"
@@ -50,10 +119,9 @@ def read_plain(text: str) -> Entries:
     if order is None and _starts_with_order(rows):
         order, rows = len(rows) - 1, rows[1:]
     trimmed = _without_padding(rows, order)
-    grid = Entries.parse(_without_labels(trimmed, order), order, 0 if is_pls else None)
+    grid = parse_grid(_without_labels(trimmed, order), order, 0 if is_pls else None)
     if order is None and trimmed != rows and not _marks_holes(rows):
-        return replace(
-            grid,
+        return grid._replace(
             remark=f"taking the order as {len(rows)}, with a spare delimiter after each row; "
             f"if it is {len(rows) + 1}, a row is missing",
         )
@@ -69,8 +137,8 @@ def _is_title(line: str) -> bool:
     if any(whole_entry(cell.strip(' "')) is not None for cell in re.split(r"[,;|\t]", line)):
         return False
     words = _words(line)
-    strange = sum(not is_entry(word) for word in words)
-    return not is_entry(words[0]) and (strange > 1 or len(words) <= 2)
+    strange = sum(not _is_entry(word) for word in words)
+    return not _is_entry(words[0]) and (strange > 1 or len(words) <= 2)
 
 
 def _split_heading(lines: list[str]) -> tuple[int | None, bool, list[str]]:
@@ -133,7 +201,7 @@ def _starts_with_order(rows: Rows) -> bool:
 def _marks_holes(rows: Rows) -> bool:
     """Whether holes have a mark of their own, so that an empty cell need not be one."""
     cells = {cell.lower() for row in rows for cell in row if cell}
-    has_marks = bool(cells & HOLE_MARKS) or -1 in map(whole_entry, cells)
+    has_marks = bool(cells & _HOLE_MARKS) or -1 in map(whole_entry, cells)
     return has_marks or any(row.count("0") > 1 for row in rows)
 
 
@@ -189,6 +257,7 @@ def _is_clue_list(lines: list[list[str]], order: int) -> bool:
 
 def _read_clue_list(lines: list[list[str]], order: int) -> Entries:
     rows: list[list[int | None]] = [[None] * order for _ in range(order)]
+    as_grid = f"a grid would need {order} rows of {order} entries"
     for number, words in enumerate(lines, 1):
         place = f"clue {number:,}, {excerpt(' '.join(words))}"
         if (clue := _clue(words)) is None:
@@ -197,14 +266,11 @@ def _read_clue_list(lines: list[list[str]], order: int) -> Entries:
         if max(clue) >= order:
             raise InputError(
                 f"{place}: in a list of `row column symbol` each runs from 0 to {order - 1}; "
-                f"a grid would need {order} rows of {order} entries"
+                f"{as_grid}"
             )
         if rows[row][column] is not None:
             raise InputError(f"{place}: an earlier clue is in the same cell")
         rows[row][column] = symbol
     may_be_damaged_grid = order == _FIELDS or len(lines) in (order, _FIELDS)
-    remark = (
-        f"taking {plural(len(lines), 'line')} as `row column symbol`; "
-        f"a grid would need {order} rows of {order} entries"
-    )
+    remark = f"taking {plural(len(lines), 'line')} as `row column symbol`; {as_grid}"
     return Entries(rows, 0, remark if may_be_damaged_grid else None)
