@@ -30,17 +30,6 @@ _PACKERS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
 }
 
 
-def _decode(data: bytes) -> str:
-    for mark, encoding in _WIDE_ENCODINGS.items():
-        if re.match(mark, data, re.DOTALL):
-            return data.decode(encoding)
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        # Code pages differ only in the letters of names and comments, never in a number.
-        return data.decode("cp1252", errors="replace")
-
-
 def read_bytes(path: StrPath, max_bytes: int) -> bytes:
     with trying_to(f"read {path}"), Path(path).open("rb") as file:
         too_large = os.fstat(file.fileno()).st_size > max_bytes
@@ -71,10 +60,14 @@ def unpacked(data: bytes, path: StrPath, max_bytes: int) -> bytes:
 
 def as_text(data: bytes, path: StrPath) -> str:
     """The text with "\\n" line ends, whatever its encoding and byte-order mark."""
+    wide = (name for mark, name in _WIDE_ENCODINGS.items() if re.match(mark, data, re.DOTALL))
     try:
-        text = _decode(data)
+        text = data.decode(next(wide, "utf-8"))
     except UnicodeDecodeError as error:
-        raise InputError(f"{path} is not valid {error.encoding} text; is it cut short?") from None
+        if (encoding := error.encoding) != "utf-8":
+            raise InputError(f"{path} is not valid {encoding} text; is it cut short?") from None
+        # Code pages differ only in the letters of names and comments, never in a number.
+        text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
