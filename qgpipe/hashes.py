@@ -12,6 +12,8 @@ from qgpipe.packaged import STATE
 
 _LARGEST_REREAD = 10_000_000
 
+FileState = tuple[int, ...]
+
 
 def digest(value: object) -> str:
     """A hash of anything that JSON can hold."""
@@ -21,7 +23,7 @@ def digest(value: object) -> str:
 def of_file(path: Path, digits: int = 12) -> str:
     """A hash of the content. A file is read again only when its size or dates change."""
     with trying_to(f"read {path}"):
-        return _of_file_in_state(str(path.absolute()), _state(path))[:digits]
+        return _of_file_in_state(str(path.absolute()), file_state(path))[:digits]
 
 
 def check_content(path: Path, content: str) -> None:
@@ -29,13 +31,14 @@ def check_content(path: Path, content: str) -> None:
         raise InputError(f"{path} differs from the one that the study started with; start it again")
 
 
-def _state(path: Path) -> tuple[int, ...]:
+def file_state(path: Path) -> FileState:
+    """It changes whenever the content does, and is quicker to get than a hash."""
     status = path.stat()
     return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 @cache
-def _of_file_in_state(path: str, state: tuple[int, ...]) -> str:
+def _of_file_in_state(path: str, state: FileState) -> str:
     """A study keeps a note of the hash of a large file."""
     note = STATE / "contents" / digest([path, state])
     is_noted = state[1] > _LARGEST_REREAD and STATE.is_dir()
@@ -61,13 +64,13 @@ def imported_files(start: Path, package: Path, *, in_functions: bool) -> set[Pat
     while waiting:
         if (path := waiting.pop()) not in found:
             found.add(path)
-            for module, names, whole in statement.findall(_text_in_state(path, _state(path))):
+            for module, names, whole in statement.findall(_text_in_state(path, file_state(path))):
                 waiting += _files_of(package, module or whole, names)
     return found
 
 
 @cache
-def _text_in_state(path: Path, state: tuple[int, ...]) -> str:
+def _text_in_state(path: Path, state: FileState) -> str:
     return path.read_text(encoding="utf-8")
 
 

@@ -25,9 +25,8 @@ STOP_VARIABLE = "QGPIPE_STOPPED"  # set after Ctrl-C, which a job that is just s
 def checkout_on_path() -> dict[str, str]:
     """The environment in which a new Python imports this checkout, even if another is installed."""
     listed = [str(ROOT), *os.environ.get("PYTHONPATH", "").split(os.pathsep)]
-    return (
-        {"PYTHONPATH": os.pathsep.join(filter(None, dict.fromkeys(listed)))} if IS_CHECKOUT else {}
-    )
+    search_path = os.pathsep.join(filter(None, dict.fromkeys(listed)))
+    return {"PYTHONPATH": search_path} if IS_CHECKOUT else {}
 
 
 @cache

@@ -26,7 +26,6 @@ _LEAST_SHARE = 0.05  # of a job's runs; fewer say more of its start than of the 
 _SECONDS_BETWEEN_LOOKS = 1
 # Without a terminal, a line comes after this long, or after this share of the time so far.
 _LEAST_PAUSE, _PAUSE_SHARE = 20, 0.5
-_JOB_EVENTS = (LogEvent.JOB_INFO, LogEvent.JOB_FINISHED, LogEvent.JOB_ERROR)
 _CLEAR_LINE = "\r\x1b[K"
 
 
@@ -69,7 +68,7 @@ class Workload:
             self.running[job] = _Running(rule, chunk if rule == _SAMPLING else "", self.elapsed)
 
     def finish(self, job: int) -> str | None:
-        """Note the end of a job, and return its stage if that has no other job left."""
+        """Note the end of a job, and return a line to say if its stage has no other job left."""
         if not (ended := self.running.pop(job, None)):
             return None
         self.seconds[ended.rule].append(self.elapsed - ended.since)
@@ -77,14 +76,14 @@ class Workload:
             self.made[ended.chunk] = self.runs[ended.chunk]
         stage = next(stage for stage, rules in self.stages.items() if ended.rule in rules)
         done, total = self.jobs_of(stage)
-        return stage if done == total else None
+        line = f"[{clock(self.elapsed)}] {stage} done, in {total} job{'s' * (total > 1)}"
+        return line if done == total else None
 
     def jobs_of(self, stage: str) -> tuple[int, int]:
         """The stage's jobs that are done, and all."""
         rules = self.stages[stage]
-        return sum(len(self.seconds[each]) for each in rules), sum(
-            self.jobs[each] for each in rules
-        )
+        done = sum(len(self.seconds[rule]) for rule in rules)
+        return done, sum(self.jobs[rule] for rule in rules)
 
     def count_runs(self) -> tuple[int, int]:
         """The runs that are made, and all."""
@@ -155,13 +154,10 @@ class LogHandler(LogHandlerBase):
         self.study = Announcement()
         self.workload: Workload | None = None
         self.last_remark = ""
-        self.is_closed, self.writing = threading.Event(), threading.RLock()
+        self.is_closed = threading.Event()
 
     def emit(self, record: logging.LogRecord) -> None:
-        with self.writing:
-            self._heed(record)
-
-    def _heed(self, record: logging.LogRecord) -> None:
+        """`logging` calls this while it holds `self.lock`, which all that writes must hold."""
         fields, event = vars(record), vars(record).get("event")
         if "qgpipe" in fields:
             self.study = Announcement(**fields["qgpipe"])
@@ -170,33 +166,26 @@ class LogHandler(LogHandlerBase):
         elif event == LogEvent.RUN_INFO:
             self.workload = Workload(fields["stats"], self.study)
             threading.Thread(target=self._watch, args=[self.workload], daemon=True).start()
-        elif self.workload and event in _JOB_EVENTS:
-            self._follow(self.workload, record)
+        elif self.workload and event == LogEvent.JOB_INFO:
+            chunk = fields["wildcards"].get("chunk", "")
+            self.workload.start(fields["jobid"], fields["rule_name"], chunk)
+        elif self.workload and event == LogEvent.JOB_ERROR:
+            was_running = self.workload.running.pop(fields["jobid"], None)
+            if was_running and not self.study.is_explained(record):
+                logs = " ".join(fields["log"]) or ".snakemake/log"
+                self._say(f"a job of {fields['rule_name']} failed; see {logs}")
+        elif self.workload and event == LogEvent.JOB_FINISHED:
+            self._say(self.workload.finish(fields["job_id"]))
         elif record.levelno >= logging.WARNING:
             self.last_remark = ""
             self._say("" if self.study.is_explained(record) else self.format(record))
         elif event is None and record.levelno == logging.INFO:
             self.last_remark = self.format(record)
 
-    def _follow(self, workload: Workload, record: logging.LogRecord) -> None:
-        fields, event = vars(record), vars(record)["event"]
-        if event == LogEvent.JOB_INFO:
-            workload.start(
-                fields["jobid"], fields["rule_name"], fields["wildcards"].get("chunk", "")
-            )
-        elif event == LogEvent.JOB_ERROR:
-            was_running = workload.running.pop(fields["jobid"], None)
-            if was_running and not self.study.is_explained(record):
-                logs = " ".join(fields["log"]) or ".snakemake/log"
-                self._say(f"a job of {fields['rule_name']} failed; see {logs}")
-        elif stage := workload.finish(fields["job_id"]):
-            _, jobs = workload.jobs_of(stage)
-            self._say(f"[{clock(workload.elapsed)}] {stage} done, in {jobs} job{'s' * (jobs > 1)}")
-
     def _watch(self, workload: Workload) -> None:
         due = float(_LEAST_PAUSE)
         while not self.is_closed.wait(_SECONDS_BETWEEN_LOOKS):
-            with self.writing:
+            with self.lock:
                 if self.is_closed.is_set() or not workload.running:
                     continue
                 if self.stream.isatty():
@@ -207,7 +196,7 @@ class LogHandler(LogHandlerBase):
                     due += max(_LEAST_PAUSE, _PAUSE_SHARE * due)
                     self._say(status(workload))
 
-    def _say(self, text: str) -> None:
+    def _say(self, text: str | None) -> None:
         if text:
             self._write(f"{_CLEAR_LINE * self.stream.isatty()}{text}\n")
 
@@ -216,7 +205,7 @@ class LogHandler(LogHandlerBase):
             print(text, end="", file=self.stream, flush=True)
 
     def close(self) -> None:
-        with self.writing:
+        with self.lock:
             if not self.is_closed.is_set():
                 self.is_closed.set()
                 self._write(_CLEAR_LINE * self.stream.isatty())

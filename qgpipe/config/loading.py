@@ -1,6 +1,6 @@
 """From YAML files and overrides to a checked Config, or to one message that names the line."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from pydantic import ValidationError
@@ -12,9 +12,8 @@ from qgpipe.packaged import DEFAULT_CONFIG
 from qgpipe.parsing import LOCAL_CONFIG, Document, KeyProblem, format_key, local_config
 
 
-def config_files(given: Iterable[StrPath]) -> list[StrPath]:
+def config_files(given: Sequence[StrPath]) -> list[StrPath]:
     """The default config, the one in the working folder, and then those given."""
-    given = list(given)
     local = local_config() if LOCAL_CONFIG.exists() or not given else None
     return [DEFAULT_CONFIG, *filter(None, [local]), *given]
 

@@ -244,10 +244,8 @@ class Experiment(Section):
             return self
         for key, cutoff in [("cutoff", self.cutoff), *(("ladder", r.cutoff) for r in self.ladder)]:
             if self.unit == "backtracks" and not cutoff.is_integer():
-                problem = (
-                    f"{cutoff} is no whole number of backtracks; did you mean `unit: seconds`?"
-                )
-                raise KeyProblem(key, problem=problem)
+                hint = "did you mean `unit: seconds`?"
+                raise KeyProblem(key, problem=f"{cutoff} is no whole number of backtracks; {hint}")
             if self.unit == "seconds" and cutoff == 0:
                 raise KeyProblem(key, problem="a cutoff in seconds must be above 0")
         return self

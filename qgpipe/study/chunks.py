@@ -34,17 +34,13 @@ _LEAST_OWN_SECONDS = 20  # in backtracks, whose guesses are nearer the truth tha
 _LARGEST_SPAN = 2_000_000  # bounds a job's memory
 
 
-@dataclass(frozen=True)
 class Piece:
     """Some runs on the instances of one source. They are compressed, as there may be millions."""
 
-    source: Source
-    runs: range
-    packed: bytes  # the steps from each run's flat index in [instance, run] to the next
-
-    @classmethod
-    def of(cls, source: Source, runs: range, places: NDArray[np.int64]) -> "Piece":
-        return cls(source, runs, zlib.compress(np.diff(places, prepend=0).astype("<u4").data))
+    def __init__(self, source: Source, runs: range, places: NDArray[np.int64]) -> None:
+        """`places` has each run's flat index in [instance, run]. The steps between are kept."""
+        self.source, self.runs = source, runs
+        self.packed = zlib.compress(np.diff(places, prepend=0).astype("<u4").data)
 
     def _places(self) -> NDArray[np.int64]:
         return np.frombuffer(zlib.decompress(self.packed), "<u4").cumsum(dtype=np.int64)
@@ -54,7 +50,7 @@ class Piece:
         return instances, columns + self.runs.start
 
     def thinned(self, most: int) -> "Piece":
-        return Piece.of(self.source, self.runs, evenly(self._places(), most))
+        return Piece(self.source, self.runs, evenly(self._places(), most))
 
 
 @dataclass
@@ -106,29 +102,17 @@ class RunCounter:
         return self.runs[name]
 
 
-@dataclass
 class Request:
     """Runs that an experiment wants: those of some indices, on a source, at one limit."""
 
-    runner: Runner
-    source: Source
-    runs: range
-    chunk_size: int | None
-    chunks: set[str] = field(default_factory=set)  # the chunks that hold them, or will
-
-    @property
-    def block(self) -> Block:
-        return Block(self.source.id, self.source.count, self.runs)
-
-    @property
-    def size(self) -> int:
-        return self.source.count * len(self.runs)
-
-    @property
-    def kind(self) -> tuple[float, int, int | None]:
-        """Requests of one kind share jobs: files, and squares of about the same order."""
-        size = self.source.order.bit_length() if self.source.stored_set else 0
-        return self.runner.limit, size, self.chunk_size
+    def __init__(self, runner: Runner, source: Source, runs: range, chunk_size: int | None) -> None:
+        self.runner, self.source, self.chunk_size = runner, source, chunk_size
+        self.block = Block(source.id, source.count, runs)
+        self.size = source.count * len(runs)
+        # Requests of one kind share jobs: files, and squares of about the same order.
+        magnitude = source.order.bit_length() if source.stored_set else 0
+        self.kind = runner.limit, magnitude, chunk_size
+        self.chunks: set[str] = set()  # the chunks that hold them, or will
 
 
 class MissingRuns:
@@ -175,10 +159,8 @@ class MissingRuns:
 
     def _smoke_test(self, name: str) -> Chunk:
         """A few of the planned runs, on the smallest instances. The chunks will copy them."""
-        pieces = sorted(
-            (p for chunk in self.chunks for p in chunk.pieces), key=lambda p: p.source.size
-        )
-        few = pieces[:SMOKE_RUNS]
+        pieces = [piece for chunk in self.chunks for piece in chunk.pieces]
+        few = sorted(pieces, key=lambda piece: piece.source.size)[:SMOKE_RUNS]
         few = [piece.thinned(math.ceil(SMOKE_RUNS / len(few))) for piece in few]
         for chunk in self.chunks:
             chunk.smoke_test = name
@@ -195,7 +177,7 @@ class MissingRuns:
                 self.chunks.append(chunk)
             within_span = int(places.searchsorted(places[0] + _LARGEST_SPAN - chunk.span))
             taken, places = np.split(places, [min(size - chunk.runs, within_span)])
-            chunk.pieces.append(Piece.of(request.source, request.runs, taken))
+            chunk.pieces.append(Piece(request.source, request.block.runs, taken))
             chunk.runs += len(taken)
             chunk.span += int(taken[-1] - taken[0]) + 1
             request.chunks.add(chunk.name)

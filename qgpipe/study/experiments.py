@@ -6,14 +6,13 @@ takes its runs from the user's tables.
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
-from functools import cache, cached_property, partial
-from itertools import repeat
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict
+from functools import cache, partial
+from itertools import product, repeat
 from pathlib import Path
 from typing import Any
 
-from qgpipe import versions
 from qgpipe.config.model import Config, Experiment
 from qgpipe.datasets import WHOLE, cell_name
 from qgpipe.errors import InputError
@@ -27,76 +26,49 @@ from qgpipe.solvers.declaration import Program
 from qgpipe.study.chunks import Request
 from qgpipe.study.sources import GridCell, Source, UserFile, cell_id, selecting_searches
 from qgpipe.tables.options import source_files
+from qgpipe.versions import version
 
 _SETTINGS = {"orders", "fills", "instances", "model", "keep", "min_backtracks", "runs"}
 _LARGEST_SHARED_SET = 10_000  # up to so many instances for each fill, an order has one job
 
 
-@dataclass(frozen=True)
 class InstanceSet:
     """The squares that one job generates: some fills of one order."""
 
-    settings: dict[str, Any]  # everything that the squares depend on
-
-    @cached_property
-    def name(self) -> str:
-        order, (fill, *others) = self.settings["order"], self.settings["fills"]
-        return f"{f'order{order}' if others else cell_name(order, fill)}_{digest(self.settings)}"
-
-    @property
-    def searches(self) -> dict[str, str]:
-        """The version of each search that selects among the squares."""
-        return dict(each.split() for each in self.settings["code"][1:])
-
-    @property
-    def bytes(self) -> int:
-        return len(self.settings["fills"]) * self.settings["count"] * self.settings["order"] ** 2
-
-    @property
-    def seconds(self) -> float:
-        """A generous guess for a slow node, and for a selection that keeps few."""
-        seconds_per_step = 1e-4 if self.settings["min_backtracks"] else 1e-6
-        return self.bytes * self.settings["order"] * seconds_per_step
-
-    def cells(self, output: Path) -> dict[str, GridCell]:
-        order, count = self.settings["order"], self.settings["count"]
+    def __init__(self, settings: dict[str, Any], output: Path) -> None:
+        self.settings = settings  # everything that the squares depend on
+        order, fills, count = settings["order"], settings["fills"], settings["count"]
+        label = f"order{order}" if len(fills) > 1 else cell_name(order, fills[0])
+        self.name = f"{label}_{digest(settings)}"
+        # The version of each search that selects among the squares.
+        self.searches: dict[str, str] = dict(each.split() for each in settings["code"][1:])
+        self.bytes: int = len(fills) * count * order**2
+        # A generous guess for a slow node, and for a selection that keeps few.
+        self.seconds: float = self.bytes * order * (1e-4 if settings["min_backtracks"] else 1e-6)
         path = output / "instances" / f"{self.name}.nc"
-        pairs = enumerate(zip(self.settings["fills"], self.settings["clues"], strict=True))
-        return {
-            cell_name(order, fill): GridCell(
-                cell_id(self.settings, clues), order, count, path, at * count
-            )
-            for at, (fill, clues) in pairs
+        ids = [cell_id(settings, clues) for clues in settings["clues"]]
+        self.cells = {
+            cell_name(order, fill): GridCell(ids[at], order, count, path, at * count)
+            for at, fill in enumerate(fills)
         }
 
 
-def generating_code(keep: str, min_backtracks: int) -> list[str]:
-    """The versions of the generators, and of the searches that select among their squares."""
-    searches = selecting_searches(keep, min_backtracks)
-    return [versions.version("generators"), *(f"{each.name} {each.version}" for each in searches)]
-
-
-def instance_sets(experiment: Experiment, seed: int) -> list[InstanceSet]:
-    # A job takes a second to start, which is longer than most grid cells take to generate.
-    is_shared = experiment.instances <= _LARGEST_SHARED_SET
+def instance_sets(experiment: Experiment, seed: int, output: Path) -> Iterator[InstanceSet]:
     common = experiment.model_dump(include={"model", "keep", "min_backtracks"})
     common |= {"count": experiment.instances, "seed": seed}
-    common["code"] = generating_code(experiment.keep, experiment.min_backtracks)
-    return [
-        InstanceSet(
-            common
-            | {"order": order, "fills": fills, "clues": [clue_count(order, f) for f in fills]}
-        )
-        for order in experiment.orders
-        for fills in ([experiment.fills] if is_shared else [[fill] for fill in experiment.fills])
-    ]
+    searches = selecting_searches(experiment.keep, experiment.min_backtracks)
+    common["code"] = [version("generators"), *(f"{each.name} {each.version}" for each in searches)]
+    # A job takes a second to start, which is longer than most grid cells take to generate.
+    is_shared = experiment.instances <= _LARGEST_SHARED_SET
+    groups = [experiment.fills] if is_shared else [[fill] for fill in experiment.fills]
+    for order, fills in product(experiment.orders, groups):
+        clues = [clue_count(order, fill) for fill in fills]
+        yield InstanceSet(common | {"order": order, "fills": fills, "clues": clues}, output)
 
 
 def labelled_files(experiment: Experiment) -> dict[str, Path]:
     """The experiment's files by name: the stem, or the whole path where two share a stem."""
-    paths = list(
-        dict.fromkeys(path for pattern in experiment.files for path in matching_files(pattern))
-    )
+    paths = dict.fromkeys(path for each in experiment.files for path in matching_files(each))
     stems = Counter(path.stem for path in paths)
     return {path.stem if stems[path.stem] == 1 else str(path): path for path in paths}
 
@@ -112,16 +84,18 @@ class Sampled:
             name: Sample.of(output, name, runner.identity(), config.seed)
             for name, runner in self.runners.items()
         }
-        self.sets = instance_sets(experiment, config.seed)
-        self.cells = {name: cell for each in self.sets for name, cell in each.cells(output).items()}
+        self.sets = list(instance_sets(experiment, config.seed, output))
+        self.cells = {name: cell for each in self.sets for name, cell in each.cells.items()}
         self.files = labelled_files(experiment)
-        as_taken = cache(partial(UserFile.of, first_symbol=experiment.first_symbol))
+        as_taken = cache(partial(UserFile, first_symbol=experiment.first_symbol))
         self.sources: dict[str, list[Source]] = {
             name: [*self.cells.values()]
             or [as_taken(path, not runner.takes_as_it_is(path)) for path in self.files.values()]
             for name, runner in self.runners.items()
         }
         self.instances = len(self.files) or len(self.cells) * experiment.instances
+        self.run_count = self.instances * len(self.runners) * experiment.runs
+        self.megabytes = max(runner.megabytes for runner in self.runners.values())  # of one run
         self.requests = {
             name: [
                 Request(runner, source, runs, experiment.chunk_size)
@@ -142,21 +116,8 @@ class Sampled:
         """The chunks that hold, or will hold, this algorithm's runs."""
         return sorted(set().union(*(request.chunks for request in self.requests[name])))
 
-    @property
-    def run_count(self) -> int:
-        return self.instances * len(self.runners) * self.experiment.runs
-
-    @property
-    def megabytes(self) -> float:
-        """The most memory that a run of one of the algorithms may need."""
-        return max(runner.megabytes for runner in self.runners.values())
-
     def sources_of(self, cell: str) -> list[Source]:
-        """The instances of a grid cell, in the form in which the first algorithm takes them."""
-        return next(iter(self.sources.values())) if cell == WHOLE else [self.cells[cell]]
-
-    def raced_sources(self, cell: str) -> list[Source]:
-        """The instances for a race. A file is left unread if some algorithm takes it as it is."""
+        """A grid cell's instances. A file is left unread if some algorithm takes it as it is."""
         if cell != WHOLE:
             return [self.cells[cell]]
         forms = zip(*self.sources.values(), strict=True)
@@ -188,12 +149,11 @@ class Sampled:
 
     def layout(self) -> dict[str, Any]:
         """Where the gathering job finds each run, and where that goes in the dataset."""
-        experiment = self.experiment
-        grid = [(order, fill) for order in experiment.orders for fill in experiment.fills]
+        grid = product(self.experiment.orders, self.experiment.fills)
         return {
             "files": list(self.files),
             "grid": [(cell_name(*each), *each) for each in grid],
-            "instances": experiment.instances,
+            "instances": self.experiment.instances,
             "ladders": list(self.ladders.values()),
             "commands": {name: asdict(each) for name, each in self.commands.items()},
             "maximize": self.maximize,

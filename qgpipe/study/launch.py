@@ -110,11 +110,7 @@ def snakemake_call(
     """The command and environment of Snakemake on our workflow, by default on all cores."""
     if not any(word.startswith(("-d", "--directory")) for word in arguments):
         check_writable(folder / STATE / "any")
-    words, config_files = _without_config_files([w for w in arguments if w != _OWN_OUTPUT], folder)
-    words = _with_rules_for_stages(words)
-    for position in range(1, len(words)):
-        if words[position - 1] == "--profile":
-            words[position] = _profile(words[position], folder)
+    words, config_files = _translated([word for word in arguments if word != _OWN_OUTPUT], folder)
     has_cores = "SNAKEMAKE_PROFILE" in os.environ or any(w.startswith(_CHOOSE_CORES) for w in words)
     defaults = [] if has_cores else ["--cores", "all"]
     if _OWN_OUTPUT not in arguments:
@@ -131,33 +127,29 @@ def snakemake_call(
     return [*snakemake, *defaults, "--snakefile", str(SNAKEFILE), *words], environment
 
 
-def _without_config_files(words: Sequence[str], folder: Path) -> tuple[list[str], list[str]]:
-    """Only our reader gets them, as Snakemake's fails on UTF-16 or a slip with a traceback."""
-    others, files = [], []
+def _translated(words: Sequence[str], folder: Path) -> tuple[list[str], list[str]]:
+    """The words as Snakemake needs them, and the config files among them.
+
+    A stage is a rule that does nothing itself, so flags that act on rules need its rules.
+    """
+    targets, spelled, files = [], [], []
     for flag, values in _by_flag(words):
         if flag in _CONFIG_FILES and values:
+            # Only our reader gets them, as Snakemake's fails on UTF-16 or a slip with a traceback.
             files += [str((folder / value).absolute()) for value in values]
-        else:
-            others += [flag, *values] if flag else values
-    return others, files
-
-
-def _with_rules_for_stages(words: Sequence[str]) -> list[str]:
-    """A stage is a rule that does nothing itself, so flags that act on rules need its rules."""
-    targets: list[str] = []
-    spelled: list[str] = []
-    for flag, values in _by_flag(words):
-        if flag in _TAKE_RULES or re.fullmatch(r"-\w+R", flag):  # as in -nR
-            values = [rule for value in values for rule in stages().get(value, [value])]
         elif flag in _UNTIL and set(values) <= set(stages()):
             # Snakemake stalls if it is to stop at a rule and also at one that follows it.
             targets += values
-            continue
-        spelled += [flag, *values] if flag else values
+        elif flag in _TAKE_RULES or re.fullmatch(r"-\w+R", flag):  # as in -nR
+            spelled += [flag, *(rule for value in values for rule in stages().get(value, [value]))]
+        elif flag == "--profile" and values:
+            spelled += [flag, _profile(values[0], folder), *values[1:]]
+        else:
+            spelled += [flag, *values] if flag else values
     if not {"-f", "--force"}.isdisjoint(words):
         forced = [rule for word in spelled for rule in stages().get(word, [])]
         spelled += ["--forcerun", *forced] if forced else []
-    return targets + spelled
+    return targets + spelled, files
 
 
 def _by_flag(words: Sequence[str]) -> list[tuple[str, list[str]]]:

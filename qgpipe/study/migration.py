@@ -50,17 +50,15 @@ def _migrate(path: Path, output: Path) -> bool:
 
     chunk = load(path)  # Its `start` is run × instances + instance of its first position.
     made_by = json.loads(chunk.attrs["parameters"])
-    instances = (
-        np.array([[file_id(*made_by["instances"]), 0]])
-        if made_by.get("file")
-        else _instances(output / "instances" / f"{made_by['instances']}.nc")
-    )
+    if made_by.get("file"):
+        instances: np.ndarray | None = np.array([[file_id(*made_by["instances"]), 0]])
+    else:
+        instances = _instances(output / "instances" / f"{made_by['instances']}.nc")
     if instances is None or not _is_released(made_by):
         return False
     is_search = "search" in made_by
-    runs, places = np.divmod(
-        chunk.attrs["start"] + np.arange(chunk.sizes["position"]), len(instances)
-    )
+    positions = chunk.attrs["start"] + np.arange(chunk.sizes["position"])
+    runs, places = np.divmod(positions, len(instances))
     records = np.zeros(len(runs), RECORD)
     records["source"], records["instance"] = instances[places].T
     records["run"], records["cost"], records["status"] = runs, chunk["cost"], chunk["status"]

@@ -58,9 +58,8 @@ def logged(snakemake: Any) -> Iterator[Callable[..., None]]:
         solvers.addHandler(logging.FileHandler(path, encoding="utf-8", errors="backslashreplace"))
         solvers.setLevel(logging.INFO)
         # Only the settings are of interest, and not the objects or long lists among the params.
-        settings = json.dumps(
-            dict(snakemake.params.items()), skipkeys=True, default=lambda _: "..."
-        )
+        params = dict(snakemake.params.items())
+        settings = json.dumps(params, skipkeys=True, default=lambda _: "...")
         write(f"qgpipe {__version__}: {settings:.2000}")
         for output in snakemake.output:
             remove_partial_files(Path(output))
@@ -72,9 +71,8 @@ def logged(snakemake: Any) -> Iterator[Callable[..., None]]:
         sys.exit(_INTERRUPTED)
     except Exception as error:
         is_expected = isinstance(error, InputError | OSError | MemoryError)
-        with suppress(
-            OSError
-        ):  # The log's last line says how the job ended, unless the disk is full.
+        # The log's last line says how the job ended, unless the disk is full.
+        with suppress(OSError):
             write(*([] if is_expected else [traceback.format_exc()]), _error_line(error, path))
         sys.exit(_error_line(error, path))
 

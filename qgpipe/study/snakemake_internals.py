@@ -11,7 +11,6 @@ import subprocess
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import cache, partial
 from importlib import import_module
 from importlib.metadata import version
@@ -57,30 +56,20 @@ def _warn_once(warning: str) -> None:
     print(f"warning: {warning}", file=sys.stderr)
 
 
-@dataclass(frozen=True)
 class Invocation:
     """How Snakemake was started, which it does not tell a Snakefile."""
 
-    is_main_process: bool  # and not a job on a compute node
-    is_dry_run: bool
-    is_quiet: bool
-    is_alone: bool  # no other Snakefile includes ours, and could mind how we set up Snakemake
-    module: str | None  # the name under which another Snakefile uses ours
-    config_files: list[Path]
-    overrides: Mapping[str, Any]  # from --config
-
-    @classmethod
-    def of(cls, workflow: Any) -> "Invocation":
+    def __init__(self, workflow: Any) -> None:
         with _needed():
-            return cls(
-                workflow.is_main_process,
-                workflow.output_settings.dryrun,
-                any(each.name == "ALL" for each in workflow.output_settings.quiet or ()),
-                Path(workflow.main_snakefile).resolve() == SNAKEFILE.resolve(),
-                workflow.modifier.namespace,
-                list(workflow.config_settings.configfiles),
-                workflow.config_settings.config,
-            )
+            self.is_main_process: bool = workflow.is_main_process  # and not a job on a compute node
+            self.is_dry_run: bool = workflow.output_settings.dryrun
+            self.is_quiet = any(each.name == "ALL" for each in workflow.output_settings.quiet or ())
+            # No other Snakefile includes ours, and could mind how we set up Snakemake.
+            self.is_alone = Path(workflow.main_snakefile).resolve() == SNAKEFILE.resolve()
+            # The name under which another Snakefile uses ours.
+            self.module: str | None = workflow.modifier.namespace
+            self.config_files: list[Path] = list(workflow.config_settings.configfiles)
+            self.overrides: Mapping[str, Any] = workflow.config_settings.config  # from --config
 
 
 def results_of_module(workflow: Any) -> str | None:

@@ -65,30 +65,20 @@ class GridCell:
         """There is nothing to check, since a stored set's name follows from what it holds."""
 
 
-@dataclass(frozen=True)
 class UserFile:
-    """One of the user's files, which is either read as a square or left for a solver to read."""
-
-    id: int
-    order: int  # 0 unless it is read as a square
-    path: Path
-    content: str
-    first_symbol: int | None
+    """One of the user's files, read as a square or else, with order 0, left to a solver."""
 
     count = 1
     stored_set = None
 
-    @classmethod
-    def of(cls, path: Path, is_square: bool, first_symbol: int | None) -> "UserFile":
-        content = of_file(path)
-        if not is_square:
-            return cls(file_id(path.name, content), 0, path, content, first_symbol)
-        square = read_square(path, first_symbol=first_symbol)
-        return cls(square_id(square.cells), square.order, path, content, first_symbol)
-
-    @property
-    def size(self) -> int:
-        return self.path.stat().st_size
+    def __init__(self, path: Path, is_square: bool, first_symbol: int | None) -> None:
+        self.path, self.first_symbol = path, first_symbol
+        self.content, self.size = of_file(path), path.stat().st_size
+        if is_square:
+            square = read_square(path, first_symbol=first_symbol)
+            self.id, self.order = square_id(square.cells), square.order
+        else:
+            self.id, self.order = file_id(path.name, self.content), 0
 
     def load(self) -> Instances:
         self.check()

@@ -14,14 +14,12 @@ from pathlib import Path
 
 from qgpipe.errors import InputError
 from qgpipe.files import write_text
-from qgpipe.hashes import digest, imported_files, of_file
+from qgpipe.hashes import FileState, digest, file_state, imported_files, of_file
 from qgpipe.packaged import PACKAGE, SCRIPTS, STATE
 
 _TEMPLATES = ("*.html", "*.css", "*.js")
 # A job that searches has the code version of each search among its params.
 _VERSIONED = (PACKAGE / "search", PACKAGE / "versions.py")
-
-FileState = tuple[str, int, int, int]
 
 
 def code_hashes(script: Path) -> dict[str, str]:
@@ -46,20 +44,16 @@ def _templates_of(module: Path) -> list[Path]:
     return [path for kind in kinds for path in module.parent.glob(kind)]
 
 
-def code_state() -> list[FileState]:
+def code_state() -> dict[str, FileState]:
     """The state of the package's files and the scripts, which is quicker to get than hashes."""
     files = (path for folder in (PACKAGE, SCRIPTS) for path in folder.rglob("[!.]*.*"))
-    return sorted(_state(path) for path in files if path.parent.name != "__pycache__")
+    return {str(path): file_state(path) for path in files if path.parent.name != "__pycache__"}
 
 
-def store_state(output: str) -> set[FileState]:
-    """It loses a member only if a file of runs is changed or removed."""
-    return set(map(_state, Path(output).expanduser().glob("samples/*/[0-9]*")))
-
-
-def _state(path: Path) -> FileState:
-    status = path.stat()
-    return str(path), status.st_size, status.st_mtime_ns, status.st_ctime_ns
+def store_state(output: str) -> dict[str, FileState]:
+    """It loses an item only if a file of runs is changed or removed."""
+    files = Path(output).expanduser().glob("samples/*/[0-9]*")
+    return {str(path): file_state(path) for path in files}
 
 
 def unrecorded_guard(output: Path) -> Path:

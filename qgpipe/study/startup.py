@@ -43,7 +43,7 @@ _FROZEN = STATE / "studies"
 def load_study(workflow: Any, config: Mapping[str, Any], logger: logging.Logger) -> Study:
     """The checked study. Bad input ends Snakemake here, with one message and exit code 2."""
     try:
-        invocation = Invocation.of(workflow)
+        invocation = Invocation(workflow)
         _prepare_for_jobs(invocation)
         # This also frees the module's pathvars for the Snakefile to set, in every process.
         results = internals.results_of_module(workflow) if invocation.module else None
@@ -52,7 +52,7 @@ def load_study(workflow: Any, config: Mapping[str, Any], logger: logging.Logger)
             return pickle.loads(Path(os.environ[variable]).read_bytes())
         study = _recalled_or_checked(_config(invocation, config, results), invocation.is_dry_run)
         for notice in notices(study):
-            print(notice, file=sys.stderr)
+            print(printable(notice), file=sys.stderr)
         refresh_guard(study.output, invocation.is_dry_run)
         os.environ[variable] = "" if invocation.is_dry_run else _freeze(study)
     except InputError as error:
@@ -84,7 +84,7 @@ def _follow(workflow: Any, logger: logging.Logger, study: Study) -> None:
 
 def frozen_study_variable(workflow: Any) -> str:
     """Tells a cluster job where its study is. A Snakefile may hold several, as modules."""
-    return f"QGPIPE_STUDY_{digest(Invocation.of(workflow).module)}"
+    return f"QGPIPE_STUDY_{digest(Invocation(workflow).module)}"
 
 
 def _prepare_for_jobs(invocation: Invocation) -> None:
@@ -113,16 +113,17 @@ def _recalled_or_checked(config: Config, is_dry_run: bool) -> Study:
     stored, again = store_state(config.output), internals.forces_sampling()
     if not again:
         with suppress(OSError, EOFError, pickle.UnpicklingError):
-            study = pickle.loads((_FROZEN / digest([inputs, sorted(stored)])).read_bytes())
+            study = pickle.loads((_FROZEN / digest([inputs, stored])).read_bytes())
             check_folders(study)
             return study
     study = checked_study(config, again)
 
     def freeze_if_sampled() -> None:
         with suppress(InputError, OSError):
-            if (now := store_state(config.output)) >= stored and study.has_made_its_runs():
+            now = store_state(config.output)
+            if now.items() >= stored.items() and study.has_made_its_runs():
                 study.drop_chunks()
-                _freeze(study, digest([inputs, sorted(now)]))
+                _freeze(study, digest([inputs, now]))
 
     if study.is_self_contained and not is_dry_run:
         atexit.register(freeze_if_sampled)
@@ -204,13 +205,11 @@ def notices(study: Study) -> Iterator[str]:
     unused = {name: each for name, each in stored.items() if each and name not in study.samples}
     for path in misnamed_configs() if LOCAL_CONFIG.exists() else ():
         yield f"warning: {LOCAL_CONFIG} is read, and {path} only if given with --configfile"
-    yield from map(printable, _about_solvers(study))
+    yield from _about_solvers(study)
     for wanted in study.samples.values():
         if missing := sum(chunk.runs for chunk in wanted.chunks):
             counts = f"{plural(missing, 'run')} to make, {wanted.stored:,} stored"
-            yield printable(
-                f"{wanted.requests[0].runner.name}: {counts}{_why_anew(wanted, unused)}"
-            )
+            yield f"{wanted.requests[0].runner.name}: {counts}{_why_anew(wanted, unused)}"
     if not study.config.only and (old := abandoned_figures(study)[::2]):
         others = f" and {len(old) - 1} more" * (len(old) > 1)
         yield f"warning: no longer in the study, so not updated: {old[0]}{others}; see qgpipe clean"
@@ -220,10 +219,8 @@ def _about_solvers(study: Study) -> Iterator[str]:
     used = {name for sampled in study.sampled.values() for name in sampled.runners}
     for solver in study.config.known_solvers:
         commands = [each.command for each in solver.programs if each.name in used]
-        files = [
-            *dict.fromkeys(str(f) for c in commands for f in (c.program(), *c.tracked_files()))
-        ]
-        if files:
+        paths = (path for each in commands for path in (each.program(), *each.tracked_files()))
+        if files := list(dict.fromkeys(map(str, paths))):
             more = f" and {len(files) - _MOST_FILES} more" * (len(files) > _MOST_FILES)
             shown = ", ".join(files[:_MOST_FILES])
             yield f"{solver.name} is sampled again after a change to {shown}{more}"

@@ -1,5 +1,6 @@
 """A study as the rules see it: which jobs there are, and the params and size of each."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +17,11 @@ from qgpipe.study.staleness import code_hashes
 from qgpipe.study.targets import Figure, figures
 
 Options = dict[str, Any]  # of builtins alone, since Snakemake notices no change in other objects
+AmountOf = Callable[[Any], float]  # takes a job's wildcards
+
+_BASE_MB = 1000  # the compiler, and the Snakemake processes around a cluster job
+_START_MINUTES = 10  # loading and compiling on a slow, shared file system
+_LONGEST_FIRST_TRY = 24 * 60  # minutes; few queues take more, and our guesses are generous
 
 
 class Study:
@@ -43,18 +49,13 @@ class Study:
 
     def find_missing_runs(self, again: bool = False) -> None:
         """Give a chunk to the runs that are not stored; or, `again`, to all of them."""
-        for wanted in self.samples.values():
+        self.chunks: dict[str, Chunk] = {}
+        self.smoke_tests: dict[str, Chunk] = {}
+        for name, wanted in self.samples.items():
             wanted.find(again, self.config.redo_crashed)
-        self.chunks: dict[str, Chunk] = {
-            f"{name}/{chunk.name}": chunk
-            for name, wanted in self.samples.items()
-            for chunk in wanted.chunks
-        }
-        self.smoke_tests = {
-            f"{name}/{wanted.smoke_test.name}": wanted.smoke_test
-            for name, wanted in self.samples.items()
-            if wanted.smoke_test
-        }
+            self.chunks |= {f"{name}/{chunk.name}": chunk for chunk in wanted.chunks}
+            if wanted.smoke_test:
+                self.smoke_tests[f"{name}/{wanted.smoke_test.name}"] = wanted.smoke_test
         experiments: dict[str, Sampled | Imported] = {**self.tables, **self.sampled}
         self.runs_keys = {name: each.runs_key() for name, each in experiments.items()}
 
@@ -120,20 +121,18 @@ class Study:
 
     # The params of the rules. Each has only the settings that bear on its result.
 
-    def restart_options(self, experiment: str) -> Options:
-        return self._options(experiment)
-
-    def portfolio_options(self, experiment: str) -> Options:
-        return self._options(experiment, "processors", *PORTFOLIO_KEYS)
-
-    def plan_options(self, experiment: str, processors: str) -> Options:
-        options = self._options(experiment, "objective", "penalty", "deadline")
-        return options | {"processors": int(processors)}
-
-    def _options(self, experiment: str, *keys: str) -> Options:
+    def options(self, experiment: str, *keys: str) -> Options:
+        """Those that every analysis takes, and those of these keys."""
         chosen = {"horizon", "overhead", *keys}
         given = self.experiments[experiment].model_dump(include=chosen, exclude_defaults=True)
         return given | {"seed": self.config.seed}
+
+    def portfolio_options(self, experiment: str) -> Options:
+        return self.options(experiment, "processors", *PORTFOLIO_KEYS)
+
+    def plan_options(self, experiment: str, processors: str) -> Options:
+        options = self.options(experiment, "objective", "penalty", "deadline")
+        return options | {"processors": int(processors)}
 
     def declared_solvers(self, experiment: str) -> list[Options]:
         """For a plan file. Any solver may be one of a table's algorithms."""
@@ -150,7 +149,6 @@ class Study:
         flags = {"only", "redo_crashed"}
         return {
             "config": self.config.model_dump(mode="json", exclude_unset=True, exclude=flags),
-            "seed": self.config.seed,
             "only": list(self.experiments),
             "figures": [vars(each) | {"group": each.category} for each in self.figures.values()],
         }
@@ -177,3 +175,31 @@ class Study:
         sampled, experiment = self.sampled[name], self.experiments[name]
         races = 4 * (experiment.trials + len(sampled.files) + experiment.instances)
         return races * int(processors) * max(runner.limit for runner in sampled.runners.values())
+
+
+# The memory and time that a cluster job asks for. Both double at each retry.
+
+
+def memory(
+    megabytes: AmountOf = lambda _: 0, per_thread: AmountOf = lambda _: 0
+) -> Callable[..., int]:
+    """`mem_mb` from the size of the work and the threads that it gets."""
+
+    def mem_mb(wildcards: Any, threads: int, attempt: int) -> int:
+        return _doubled(_BASE_MB + megabytes(wildcards) + threads * per_thread(wildcards), attempt)
+
+    return mem_mb
+
+
+def runtime(cpu_seconds: AmountOf = lambda _: 0) -> Callable[..., int]:
+    """`runtime` in minutes from the work and the threads that it gets."""
+
+    def minutes(wildcards: Any, threads: int, attempt: int) -> int:
+        guess = _START_MINUTES + cpu_seconds(wildcards) / 60 / threads
+        return _doubled(min(guess, _LONGEST_FIRST_TRY), attempt)
+
+    return minutes
+
+
+def _doubled(amount: float, attempt: int) -> int:
+    return math.ceil(amount) * 2 ** (attempt - 1)

@@ -106,9 +106,8 @@ def _paper_figures(experiment: Experiment) -> Iterator[Figure]:
             if paper.per_instance:
                 own = replace(own, source="per_instance")
                 title += f", first of {experiment.instances} instances" * (experiment.instances > 1)
-            yield replace(
-                own, name=name, title=title, caption=own.caption + paper.note, number=number
-            )
+            caption = own.caption + paper.note
+            yield replace(own, name=name, title=title, caption=caption, number=number)
 
 
 def _views(experiment: Experiment) -> Iterator[tuple[str, str, int | None]]:
@@ -129,14 +128,10 @@ def _views(experiment: Experiment) -> Iterator[tuple[str, str, int | None]]:
     for cell in restart_cells(experiment):
         yield from (("tails", cell, None), ("restarts", cell, None))
     yield from (("practice", cell, None) for cell in validation_cells(experiment))
-    if is_timed(experiment):
-        yield "timing", first_cell(experiment), None
-
-
-def is_timed(experiment: Experiment) -> bool:
-    """Whether its runs are timed, to judge the claim that time is proportional to backtracks."""
+    # Runs are timed to judge the claim that time is proportional to backtracks.
     has_claim = any(PAPER_FIGURES[number].timed for number in experiment.paper_figures)
-    return has_claim and counts_backtracks(experiment)
+    if has_claim and counts_backtracks(experiment):
+        yield "timing", first_cell(experiment), None
 
 
 def _figure(

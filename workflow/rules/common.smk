@@ -1,9 +1,9 @@
 import re
 
 from qgpipe.running.threads import usable_threads
-from qgpipe.study.resources import memory, runtime
 from qgpipe.study.snakemake_internals import priority_by, runs_jobs_here
 from qgpipe.study.staleness import unrecorded_guard
+from qgpipe.study.study import memory, runtime
 
 # As an input, it makes Snakemake redo a result whose params it has no record of.
 REDO_IF_UNRECORDED = str(unrecorded_guard(study.output))

@@ -48,7 +48,7 @@ rule design_restarts:
         mem_mb=DESIGN_MEMORY,
         runtime=ANALYSIS_TIME,
     params:
-        options=lambda w: study.restart_options(w.experiment),
+        options=lambda w: study.options(w.experiment),
         runs_key=runs_key,
         code=code_of("restarts"),
     script:
@@ -98,7 +98,7 @@ rule charge_starts:
         runtime=ANALYSIS_TIME,
     params:
         portfolio_options=lambda w: study.portfolio_options(w.experiment),
-        restart_options=lambda w: study.restart_options(w.experiment),
+        restart_options=lambda w: study.options(w.experiment),
         runs_key=runs_key,
         code=code_of("with_overhead"),
     script:
@@ -150,7 +150,7 @@ rule race_plan:
     params:
         options=lambda w: study.plan_options(w.experiment, w.processors),
         trials=lambda w: study.experiments[w.experiment].trials,
-        sources=untracked(lambda w: study.sampled[w.experiment].raced_sources(w.cell)),
+        sources=untracked(lambda w: sources_of(w.experiment, w.cell)),
         algorithms=untracked(lambda w: study.config.algorithms(study.experiments[w.experiment])),
         cpus=lambda w, threads: cpus_among(threads, cores_per_cpu()),
         runs_key=runs_key,

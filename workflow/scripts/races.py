@@ -5,13 +5,9 @@ from qgpipe.datasets.storage import load, save
 from qgpipe.study.jobs.racing import check_plan
 
 with logged(snakemake):
-    runs = runs_of_cell(load(snakemake.input.runs, RUNS), snakemake.wildcards.cell)
-    params = snakemake.params
-    settings = {
-        "cell": snakemake.wildcards.cell,
-        "options": params.options,
-        "trials": params.trials,
-    }
+    params, cell = snakemake.params, snakemake.wildcards.cell
+    runs = runs_of_cell(load(snakemake.input.runs, RUNS), cell)
+    settings = {"cell": cell, "options": params.options, "trials": params.trials}
     stated = load(snakemake.input.plan, PLAN)
     races = check_plan(stated, runs, settings, params.sources, params.algorithms, params.cpus)
     save(races, snakemake.output.races)

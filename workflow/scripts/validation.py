@@ -7,12 +7,9 @@ from qgpipe.study.jobs.validating import check_predictions
 with logged(snakemake):
     params = snakemake.params
     settings = {"trials": params.trials, **params.settings, "searches": params.searches}
-    validation = check_predictions(
-        [source.load() for source in params.sources],
-        runs_of_cell(load(snakemake.input.runs, RUNS), snakemake.wildcards.cell),
-        load(snakemake.input.portfolios, PORTFOLIOS),
-        load(snakemake.input.restarts, RESTARTS),
-        settings,
-        snakemake.threads,
-    )
+    sets = [source.load() for source in params.sources]
+    runs = runs_of_cell(load(snakemake.input.runs, RUNS), snakemake.wildcards.cell)
+    portfolios = load(snakemake.input.portfolios, PORTFOLIOS)
+    restarts = load(snakemake.input.restarts, RESTARTS)
+    validation = check_predictions(sets, runs, portfolios, restarts, settings, snakemake.threads)
     save(validation, snakemake.output.practice)

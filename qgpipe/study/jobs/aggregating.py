@@ -19,12 +19,7 @@ from qgpipe.status import FAILURE_NOUNS
 _MOST_POINTS, _FEWEST_POINTS = 2000, 200
 _POINTS_OF_ALL_CELLS = 50_000
 
-Members = dict[str, NDArray[np.intp]]
-
-
-def _cells(runs: xr.Dataset) -> Members:
-    """The positions of each grid cell's instances."""
-    return pd.Series(runs["cell"].values).groupby(runs["cell"].values, sort=False).indices
+Members = dict[str, NDArray[np.intp]]  # the positions of each grid cell's instances
 
 
 def aggregate_cells(
@@ -34,19 +29,9 @@ def aggregate_cells(
 
     The `options` are those of `distributions`.
     """
-    costs, members = gap_runs(runs) if of_gaps else runs, _cells(runs)
-    cells = _aggregate(costs, members, by_instance(costs) if each_instance else {}, **options)
-    return cells.assign_attrs(
-        description=describe_runs(runs), warnings="\n".join(solver_warnings(runs))
-    )
-
-
-def aggregate_instances(runs: xr.Dataset) -> xr.Dataset:
-    """The distributions of each instance, as if each were a grid cell."""
-    return aggregate_cells(runs.assign_coords(cell=("instance", runs["instance"].values)))
-
-
-def _aggregate(runs: xr.Dataset, members: Members, further: dict, **options: Any) -> xr.Dataset:
+    attrs = {"description": describe_runs(runs), "warnings": "\n".join(solver_warnings(runs))}
+    members = pd.Series(runs["cell"].values).groupby(runs["cell"].values, sort=False).indices
+    runs = gap_runs(runs) if of_gaps else runs
     points = np.clip(_POINTS_OF_ALL_CELLS // len(members), _FEWEST_POINTS, _MOST_POINTS)
     grid = cost_grid(runs, int(points))
     each_cell = (runs.isel(instance=group) for group in members.values())
@@ -66,13 +51,18 @@ def _aggregate(runs: xr.Dataset, members: Members, further: dict, **options: Any
                 for name, each in answers.items()
             },
             **_failures(runs, members),
-            **further,
+            **(by_instance(runs) if each_instance else {}),
         },
         unit=runs["cost"].attrs["units"],
         parameters=json.loads(runs.attrs["parameters"]),
         confidence=parts[0].attrs["confidence"],
         instances=parts[0].attrs["instances"],
-    )
+    ).assign_attrs(attrs)
+
+
+def aggregate_instances(runs: xr.Dataset) -> xr.Dataset:
+    """The distributions of each instance, as if each were a grid cell."""
+    return aggregate_cells(runs.assign_coords(cell=("instance", runs["instance"].values)))
 
 
 def _failures(runs: xr.Dataset, members: Members) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from qgpipe.status import Failure, Status
 
 def gather_runs(layout: Mapping[str, Any], settings: Mapping[str, Any]) -> xr.Dataset:
     """The runs dataset. `layout` names the instances, and each algorithm's limits and chunks."""
-    described = _instances(layout)
+    described = _instances(layout) | layout["maximize"]
     table = RunTable(layout["ladders"], len(described["instance"]))
     for column, (sample, chunks, sources) in enumerate(layout["samples"]):
         stored, first = StoredRuns(sample, chunks), 0
@@ -53,7 +53,7 @@ def _check_usable(runs: xr.Dataset) -> None:
 
 def _instances(layout: Mapping[str, Any]) -> dict[str, Any]:
     if layout["files"]:
-        return {"instance": layout["files"], **layout["maximize"]}
+        return {"instance": layout["files"]}
     cells, orders, fills = zip(*layout["grid"], strict=True)
     count = layout["instances"]
     return {
@@ -61,5 +61,4 @@ def _instances(layout: Mapping[str, Any]) -> dict[str, Any]:
         "cell": np.repeat(cells, count),
         "order": np.repeat(orders, count),
         "fill": np.repeat(fills, count),
-        **layout["maximize"],
     }

@@ -32,7 +32,7 @@ def report(files: Files, settings: Mapping[str, Any]) -> tuple[str, str]:
             figure | {"png": Path(path).read_bytes()}
             for figure, path in zip(settings["figures"], files["figures"], strict=True)
         ],
-        seed=settings["seed"],
+        seed=config.seed,
         config=yaml.safe_dump(
             settings["config"], sort_keys=False, default_flow_style=None, allow_unicode=True
         ),
