@@ -4,7 +4,7 @@ Each of the three settles its horizon and makes an `Analysis`. The code below th
 needs from that one object, so that no option is passed along by hand.
 """
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -36,16 +36,6 @@ class CappedCost(NamedTuple):
     unsolved: Array
 
 
-class Objective(NamedTuple):
-    """The best candidate has the lowest `score` of its cost up to `cap`.
-
-    The second argument of `score` is the origin from which the means are counted.
-    """
-
-    cap: float
-    score: Callable[[CappedCost, float], Array]
-
-
 @dataclass(frozen=True)
 class Analysis:
     """Run data with options that suit it, and the horizon at which its costs are capped."""
@@ -58,7 +48,7 @@ class Analysis:
     def __post_init__(self) -> None:
         self.options.check_against(self.data.threads, self.data.counted, self.horizon)
 
-    @property
+    @cached_property
     def reruns(self) -> bool:
         """Whether candidates are ranked as if they began anew whenever they reach the horizon.
 
@@ -69,13 +59,21 @@ class Analysis:
         return self.may_pass_cap and options.objective == "mean" and not options.is_cap_chosen
 
     @cached_property
-    def objective(self) -> Objective:
-        """The score is P(X > deadline), E[min(X, H)], or with reruns E[min(X, H)] / P(X ≤ H)."""
+    def cap(self) -> float:
+        """The cost up to which the objective looks: its deadline, or else the horizon."""
+        options = self.options
+        return (options.deadline or 0.0) if options.objective == "deadline" else self.horizon
+
+    def score(self, cost: CappedCost, origin: float = 0) -> Array:
+        """The objective's score of costs up to `cap`, whose means are counted from the origin.
+
+        It is P(X > deadline), E[min(X, H)], or with reruns E[min(X, H)] / P(X ≤ H). The best
+        candidate has the lowest.
+        """
+        mean, _, unsolved = cost
         if self.options.objective == "deadline":
-            deadline = self.options.deadline or 0.0
-            weight = _TIE_BREAK / (deadline or 1)
-            return Objective(deadline, lambda cost, origin: cost.unsolved + weight * cost.mean)
-        return Objective(self.horizon, _mean_with_reruns if self.reruns else lambda c, _: c.mean)
+            return unsolved + _TIE_BREAK / (self.cap or 1) * mean
+        return (origin + mean) / np.maximum(1 - unsolved, ROUNDING) if self.reruns else mean
 
     @cached_property
     def restart_model(self) -> RestartModel:
@@ -132,7 +130,3 @@ def run_data(runs: xr.Dataset, options: Options) -> RunData:
     if "score" in runs and not np.isin(data.status, FINISHED).any():
         raise InputError("no run finished; for the best score by their limit, set objective score")
     return data
-
-
-def _mean_with_reruns(cost: CappedCost, origin: float) -> Array:
-    return (origin + cost.mean) / np.maximum(1 - cost.unsolved, ROUNDING)

@@ -39,7 +39,7 @@ from qgpipe.plans.members import (
     parse_restarts,
 )
 
-OBJECTIVES = ("deadline", "mean", "score")  # `Analysis.objective` defines them.
+OBJECTIVES = ("deadline", "mean", "score")  # `Analysis.score` defines them.
 ESTIMATORS = ("auto", "plain")
 RESAMPLES = 500
 # These options are about time, and a score is read at the one time for which it was sampled.

@@ -15,7 +15,7 @@ within a logarithmic factor of it for any distribution.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import islice
 from typing import NamedTuple
 
@@ -120,7 +120,7 @@ class RestartModel:
             return Total(*(v[:, 0] for v in self.fixed(curve, np.array([schedule.base]), cap)))
         stretches = self._luby if schedule.kind == "luby" else self._geometric
         stretch = stretches(curve, schedule)
-        mean, reach = self._within(curve, stretch, cap)
+        _, mean, reach, *_ = self._within(curve, stretch, cap)
         if stretch.length <= cap:  # After the stretch, every attempt has the longest cutoff.
             rest = self.total(curve, Schedule("fixed", self.longest), cap - stretch.length)
             return Total(mean + reach * np.where(reach > 0, rest.mean, 0), reach * rest.unsolved)
@@ -136,10 +136,7 @@ class RestartModel:
     def _luby(self, curve: Curve, schedule: Schedule) -> _Stretch:
         """Luby's schedule by its recursion: twice all that came before, then a doubled cutoff."""
         attempts = self._singles(curve, schedule.base * 2.0 ** np.arange(LUBY_LEVELS))
-        stretch = next(attempts)
-        for attempt in attempts:
-            stretch = _in_turn(stretch, stretch, attempt)
-        return stretch
+        return reduce(lambda before, attempt: _in_turn(before, before, attempt), attempts)
 
     def _geometric(self, curve: Curve, schedule: Schedule) -> _Stretch:
         """The attempts of a geometric schedule whose cutoffs lie within `longest`."""
@@ -148,25 +145,25 @@ class RestartModel:
             raise InputError(f"{schedule} grows too slowly to analyse; use a fixed cutoff")
         return _in_turn(*self._singles(curve, _first_cutoffs(schedule, int(count))))
 
-    def _within(self, curve: Curve, stretch: _Stretch, budget: float) -> Total:
-        """The total of a stretch that is stopped when the budget is spent."""
+    def _within(self, curve: Curve, stretch: _Stretch, budget: float) -> _Stretch:
+        """The stretch, stopped when the budget is spent."""
         if stretch.length <= budget:
-            return Total(stretch.mean, stretch.failure)
+            return stretch
         if not stretch.parts:
-            return Total(*(v[:, 0] for v in self._one(curve, np.array([stretch.cutoff]), budget)))
-        mean, reach = np.zeros_like(stretch.mean), np.ones_like(stretch.mean)
-        for part in stretch.parts:
-            if budget >= 0:
-                spent, failure = self._within(curve, part, budget)
-                mean, reach = mean + reach * spent, reach * failure
-            budget -= part.length
-        return Total(mean, reach)
+            mean, failure = self._one(curve, np.array([stretch.cutoff]), budget)
+            return _Stretch(budget, mean[:, 0], failure[:, 0])
+        budgets = np.subtract.accumulate([budget, *(part.length for part in stretch.parts)])
+        begun = zip(stretch.parts, budgets[budgets >= 0], strict=False)
+        return _in_turn(*(self._within(curve, part, left) for part, left in begun))
 
-    def curve(self, curve: Curve, schedule: Schedule, points: int) -> Curve:
+    def curve(self, curve: Curve, schedule: Schedule | None, points: int) -> Curve:
         """The survival of the total cost up to `longest`, so that it can be a member of a mix.
 
-        If all rows have the same knots, the result is thinned to at most `points` of them.
+        Without a schedule there is one attempt. With one, and if all rows have the same knots, the
+        result is thinned to at most `points` of them.
         """
+        if not schedule:
+            return curve.moved(curve.knots + self.overhead) if self.overhead else curve
         cutoffs, reach = self._until_done(curve, schedule)
         starts = np.concatenate([[0.0], self.length(cutoffs).cumsum()]) + self.overhead
         # Step s of the result is knot `column[s]` of attempt `attempt[s]`.

@@ -31,8 +31,7 @@ GROWTHS = (1.2, 1.5, 2.0)
 
 def restart_analysis(data: RunData, options: Options, horizon: float | None) -> Analysis:
     """The analysis of `restarts`, which aims at the plain mean whatever the options ask."""
-    finishing = np.concatenate([each.finishing_costs for each in data.run_counts.values()])
-    last_end = float(_a_step_later(finishing, data.clock_step).max(initial=0))
+    last_end = max(float(_ends(data, name).max(initial=0)) for name in data.run_counts)
     shared = options.settings("overhead", "confidence", "resamples", "seed")
     return Analysis(data, Options(**shared), data.horizon(horizon, enough=last_end))
 
@@ -83,8 +82,7 @@ class RestartSearch:
         Between two such costs a longer wait finishes no more runs, so it cannot be best. Times are
         rounded up to six digits, so that a user can type the cutoff that was evaluated.
         """
-        model, finishing = self.model, self.analysis.data.run_counts[self.name].finishing_costs
-        ends = _a_step_later(finishing, model.clock_step).clip(min=self.shortest)
+        model, ends = self.model, _ends(self.analysis.data, self.name).clip(min=self.shortest)
         costs = np.unique(model.allowed(np.append(ends, model.longest)))
         chosen = thin(costs[model.length(costs) > 0], CUTOFFS).tolist()
         if model.counted:
@@ -103,7 +101,7 @@ class RestartSearch:
         mean, unsolved = self.bootstrap.means(lambda curve: np.array(total(curve)), self.curve)
         if (penalty := self.analysis.options.penalty) > 1:
             mean = mean + (penalty - 1) * self.cap * unsolved
-        return self.analysis.objective.score(CappedCost(mean, 0 * unsolved, unsolved), 0)
+        return self.analysis.score(CappedCost(mean, 0 * unsolved, unsolved))
 
     @cached_property
     def fixed(self) -> Array:
@@ -208,6 +206,8 @@ class RestartSearch:
         return int(np.flatnonzero(limits <= limits.min() * (1 + 1e-10))[-1])
 
 
-def _a_step_later(costs: Array, step: float) -> Array:
-    """The times by which runs that were recorded at these costs had surely ended."""
+def _ends(data: RunData, name: str) -> Array:
+    """The costs by which an algorithm's finished runs had surely ended, given the clock's step."""
+    counts, step = data.run_counts[name], data.clock_step
+    costs = np.unique(counts.knots[counts.finished > 0])
     return (costs + step).round(12) if step else costs

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from qgpipe.arrays import Array
@@ -135,15 +136,14 @@ def _variables(search: RestartSearch, grid: Array) -> dict[str, Any]:
     bootstrap, cutoffs, member = search.bootstrap, search.cutoffs, search.member
     schedules = [*search.best, *search.given]
     restarted = [*search.best.values(), *(search.costs([each])[0] for each in search.given)]
-    costs, rerun = (
-        np.array([first, *restarted]) for first in (search.unrestarted, search.baseline)
-    )
+    costs = np.array([search.unrestarted, *restarted])
+    rerun = np.array([search.baseline, *restarted])
     # The interval of the best cutoff spans the cutoffs that are best in the resamples.
     winners = np.append(schedules[0].base, cutoffs[search.fixed[:, 1:].argmin(axis=0)])
     stuck = 1 - (search.model.failure(search.curve, cutoffs) < 1).mean(axis=0)
     curves = {**bootstrap.with_interval("expected", search.fixed), "stuck": stuck}
     return {
-        **{key: _on_grid(curve, cutoffs, grid) for key, curve in curves.items()},
+        **{key: pd.Series(curve, cutoffs).reindex(grid) for key, curve in curves.items()},
         "schedule": [NO_RESTARTS, *map(str, schedules)],
         **bootstrap.with_interval("mean", costs),
         **bootstrap.with_interval("speedup", ratio(costs[0], costs)),
@@ -153,9 +153,3 @@ def _variables(search: RestartSearch, grid: Array) -> dict[str, Any]:
         "recommended": member.schedule.kind if member and member.schedule else NO_RESTARTS,
         "fewest_runs": bootstrap.data.run_counts[search.name].runs.min(),
     }
-
-
-def _on_grid(values: Array, cutoffs: Array, grid: Array) -> Array:
-    spread = np.full(len(grid), np.nan)
-    spread[np.searchsorted(grid, cutoffs)] = values
-    return spread

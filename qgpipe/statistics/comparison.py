@@ -58,10 +58,12 @@ def compare(
         leader, trailer = Comparison(Dominance.DOMINATES, True), Comparison(Dominance.DOMINATED)
     else:
         turn = int(np.argmax(leads != leads[0]))
-        between = slice(tested[turn - 1], tested[turn] + 1)
-        crossing = _crossing(costs[between], leads[0] * (first - second)[between])
+        # The lead is significant at `start`, and significantly lost at `end`. It is taken to change
+        # hands where its running sum peaks.
+        start, end = tested[turn - 1], tested[turn]
+        peak = start + np.argmax(np.cumsum(leads[0] * (first - second)[start:end]))
         changes = int(np.count_nonzero(np.diff(leads)))
-        leader = Comparison(Dominance.CROSSES, True, changes, *crossing)
+        leader = Comparison(Dominance.CROSSES, True, changes, *costs[[peak + 1, start + 1, end]])
         trailer = leader._replace(leads_first=False)
     return (leader, trailer) if leads[0] > 0 else (trailer, leader)
 
@@ -102,16 +104,6 @@ def _paired_leads(one: Profile, other: Profile, costs: Array, z: float) -> Array
     imagined = np.mean(1 / one.counts.runs) ** 2 + np.mean(1 / other.counts.runs) ** 2
     variance = (((gaps - mean) ** 2).sum(axis=0) + imagined) / (rows - 1) / rows
     return np.sign(mean).astype(int) * (np.abs(mean) > z * np.sqrt(variance))
-
-
-def _crossing(costs: Array, lead: Array) -> tuple[float, float, float]:
-    """The cost at which a lead changes hands, with its limits.
-
-    The lead is significant at the first cost and significantly lost at the last. The estimate is
-    where its running sum peaks.
-    """
-    turn = int(np.argmax(np.cumsum(lead[:-1]))) + 1
-    return float(costs[turn]), float(costs[1]), float(costs[-1])
 
 
 def speed_ratio(

@@ -79,9 +79,7 @@ def distributions(
         raise InputError("the costs must be a list of numbers that ascend from 0 or more")
     names = list(data.run_counts)
     profiles = [Profile.of(counts) for counts in data.run_counts.values()]
-    summaries = [_summary(profile, grid, confidence) for profile in profiles]
-    for summary in summaries if data.are_gaps else ():
-        summary["median_high"] = min(summary["median_high"], 1)  # No gap is above 1.
+    summaries = [_summary(profile, grid, confidence, data.are_gaps) for profile in profiles]
     return DISTRIBUTIONS.build(
         {
             "algorithm": names,
@@ -98,7 +96,7 @@ def distributions(
     )
 
 
-def _summary(profile: Profile, grid: Array, confidence: float) -> dict[str, Any]:
+def _summary(profile: Profile, grid: Array, confidence: float, are_gaps: bool) -> dict[str, Any]:
     """The variables of one algorithm. Its CDF is NaN beyond the cost up to which it is known."""
     counts = profile.counts
     low, high = profile.band(confidence)
@@ -111,7 +109,7 @@ def _summary(profile: Profile, grid: Array, confidence: float) -> dict[str, Any]
         "runs": counts.runs.sum(),
         "median": min(median, reach),
         "median_low": min(profile.median(high), reach),
-        "median_high": profile.median(low),
+        "median_high": min(profile.median(low), 1 if are_gaps else np.inf),  # No gap is above 1.
         "median_is_bound": median == np.inf,
         **fit_tail(profile, confidence)._asdict(),
     }

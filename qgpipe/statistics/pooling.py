@@ -7,7 +7,6 @@ drawn curves have few knots, so their quantiles are rough.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import betaln
@@ -62,13 +61,11 @@ def pooled_curves(
     A draw is one joint account of all the algorithms and instances that fits the runs. So a caller
     must multiply curves within a row, and only then average the rows. An algorithm that cannot be
     pooled has its observed curves in every draw. Each step has the survival at its middle, but the
-    curves are exact at the costs `exact_at`.
+    curves are exact at the costs `exact_at`. At least one algorithm must be `poolable`.
     """
     names, generator = sorted(poolable(data)), np.random.default_rng(seed)
     draws = int(np.clip(MOST_ROWS // data.instances, 1, MOST_DRAWS))
     curves = {name: curve.repeated(draws) for name, curve in data.curves.items()}
-    if not names:
-        return curves
     pooled = data.only(*names)
     runs = _log_runs(pooled, generator)
     knots = _knots(pooled, np.exp(runs.log_cost[runs.finished > 0].min()), horizon, exact_at)
@@ -86,9 +83,7 @@ def pooled_curves(
         values = failure + (1 - failure) * of_others.reshape(-1, len(knots))
         curve = Curve(np.tile(knots, (len(values), 1)), values)
         retried = counts.misses.retried(curve, miss[:, 0])
-        curves[name] = replace(
-            curve, survival=retried.at(knots + np.diff(knots, append=horizon) / 2)
-        )
+        curves[name] = Curve(curve.knots, retried.at(knots + np.diff(knots, append=horizon) / 2))
     return curves
 
 

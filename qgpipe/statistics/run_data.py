@@ -14,13 +14,7 @@ import numpy as np
 import xarray as xr
 
 from qgpipe.arrays import Array, rounded_up
-from qgpipe.datasets.runs import (
-    CARRIED_ATTRS,
-    algorithm_names,
-    checked_runs,
-    first_conflict,
-    of_algorithms,
-)
+from qgpipe.datasets.runs import CARRIED_ATTRS, checked_runs, first_conflict, of_algorithms
 from qgpipe.errors import InputError
 from qgpipe.statistics.survival import Curve, RunCounts
 from qgpipe.status import GAP, Failure, Status
@@ -57,13 +51,13 @@ class RunData:
         on which none of them ran. `overhead` is the cost of the start that follows a miss.
         """
         runs = checked_runs(runs)
-        names = algorithm_names(runs)
+        names = list(map(str, runs["algorithm"].values))
         if len(set(names)) < len(names):
             raise InputError(f"two algorithms share a name: {', '.join(names)}")
         runs = runs.assign_coords(algorithm=names)
         if algorithms is not None:
             runs = of_algorithms(runs, algorithms)
-        if not (chosen := algorithm_names(runs)):
+        if not (chosen := runs["algorithm"].values.tolist()):
             raise InputError("choose at least one algorithm")
         if runs["cost"].size == 0:
             raise InputError("there are no runs to analyse")

@@ -70,6 +70,10 @@ class Curve:
     def of_rows(self, rows: Array | slice) -> "Curve":
         return Curve(self.knots[rows], self.survival[rows])
 
+    def on_knots(self, knots: Array) -> "Curve":
+        """The curve with these knots in every row, so that each cost is rounded up to one."""
+        return Curve(np.tile(knots, (len(self.knots), 1)), self.at(knots))
+
     def repeated(self, times: int) -> "Curve":
         return Curve(np.tile(self.knots, (times, 1)), np.tile(self.survival, (times, 1)))
 
@@ -239,10 +243,6 @@ class RunCounts:
     def known(self) -> float:
         """The cost up to which the curve is known on every instance."""
         return float(self.reach.min())
-
-    @property
-    def finishing_costs(self) -> Array:
-        return np.unique(self.knots[self.finished > 0])
 
     def coarsened(self, points: int, exact_at: Array) -> "RunCounts":
         """The counts of a single row, with the costs rounded up to about `points` knots.

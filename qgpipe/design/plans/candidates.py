@@ -38,7 +38,7 @@ def restarted_members(training: TrainingData, is_pooled: bool) -> Iterator[Membe
     analysis, data = training.analysis, training.analysis.data
     if data.are_gaps:
         return
-    shortest, cap = analysis.from_seconds(SHORTEST_TURN), analysis.objective.cap
+    shortest, cap = analysis.from_seconds(SHORTEST_TURN), analysis.cap
     members = advised_members(analysis, shortest)
     if is_pooled or analysis.options.objective == "deadline":
         to_cap = replace(analysis, horizon=cap)
@@ -119,23 +119,23 @@ def _mix(copies: dict[Member, int], analysis: Analysis) -> Plan:
 
 
 def _score(plan: Plan, training: TrainingData) -> float:
-    objective, penalty = training.analysis.objective, training.analysis.options.penalty
-    return float(objective.score(plan_sums(plan, training, objective.cap, penalty).averaged(), 0))
+    analysis, penalty = training.analysis, training.analysis.options.penalty
+    return float(analysis.score(plan_sums(plan, training, analysis.cap, penalty).averaged()))
 
 
 def _best_mix(members: list[Member], training: TrainingData) -> Plan:
     """The mix of these members that the local search of `portfolio` finds."""
     analysis = training.analysis
-    curves, cap = list(map(training.curve, members)), analysis.objective.cap
+    curves, cap = list(map(training.curve, members)), analysis.cap
     if cap and sum(curve.knots.shape[1] for curve in curves) > _COMMON_KNOTS:
-        curves = _on_few_knots(curves, cap)
+        curves = list(_on_few_knots(curves, cap))
     joint = JointSurvival.of(curves, np.array([cap]), analysis.options.penalty)
     counts = LocalSearch(joint, MixSpace(members, analysis)).best(*analysis.options.processors)
     copies = dict(zip(members, counts.astype(int).tolist(), strict=True))
     return _mix(copies, analysis)
 
 
-def _on_few_knots(curves: list[Curve], cap: float) -> list[Curve]:
+def _on_few_knots(curves: list[Curve], cap: float) -> Iterator[Curve]:
     """The curves on a short geometric series of knots.
 
     Each step has the mean survival of the steps that it replaces, so no member's mean changes.
@@ -145,8 +145,6 @@ def _on_few_knots(curves: list[Curve], cap: float) -> list[Curve]:
     edges = np.append(0, np.geomspace(max(positive, last * 1e-9), last, _COMMON_KNOTS // 2))
     edges = np.union1d(edges, [cap])
     knots = np.tile(edges, (len(curves[0].knots), 1))
-    means = (np.diff(curve.capped_mean(edges)) / np.diff(edges) for curve in curves)
-    return [
-        Curve(knots, np.hstack([mean.clip(0, 1), curve.at([cap])]))
-        for mean, curve in zip(means, curves, strict=True)
-    ]
+    for curve in curves:
+        means = np.diff(curve.capped_mean(edges)) / np.diff(edges)
+        yield Curve(knots, np.hstack([means.clip(0, 1), curve.at([cap])]))

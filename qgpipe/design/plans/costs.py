@@ -16,7 +16,7 @@ other four against it. Those give up generality or exactness for speed:
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -24,7 +24,6 @@ import numpy as np
 
 from qgpipe.arrays import Array, thin
 from qgpipe.design.analysis import Analysis, CappedCost
-from qgpipe.design.portfolios.space import MixSpace
 from qgpipe.plans.members import Member
 from qgpipe.plans.plan import Lane, Plan
 from qgpipe.statistics.resampling import instance_folds, run_halves
@@ -72,10 +71,8 @@ class TrainingData:
         curve = self.curves[member.algorithm]
         # The restart model can thin its curve only if all rows have the same knots.
         if member.schedule:
-            knots = thin(np.unique(curve.knots), most_knots)
-            curve = Curve(np.tile(knots, (self.rows, 1)), curve.at(knots))
-        space = MixSpace([member], self.analysis)
-        (curve,) = space.member_curves({member.algorithm: curve}, most_knots)
+            curve = curve.on_knots(thin(np.unique(curve.knots), most_knots))
+        curve = self.analysis.restart_model.curve(curve, member.schedule, most_knots)
         return self._member_curves.setdefault((member, most_knots), curve)
 
     def of_instances(self, chosen: Array) -> "TrainingData":
@@ -87,11 +84,10 @@ class TrainingData:
         """The splits for cross-validation: folds of the instances, or else halves of the runs."""
         seed = self.analysis.options.seed
         if self.instances > 1:
-            for masks in instance_folds(self.instances, seed):
-                yield list(map(self.of_instances, masks))
-        else:
-            for halves in run_halves(self.analysis.data, seed):
-                yield [replace(self, curves=half) for half in halves]
+            folds = instance_folds(self.instances, seed)
+            return (list(map(self.of_instances, masks)) for masks in folds)
+        halvings = run_halves(self.analysis.data, seed)
+        return ([replace(self, curves=half) for half in halves] for halves in halvings)
 
 
 class Sums(NamedTuple):
@@ -124,14 +120,6 @@ class Sums(NamedTuple):
         return CappedCost(mean, np.sqrt((square - mean**2).clip(min=0)), unsolved)
 
 
-class _Run(NamedTuple):
-    """One run in a lane, with the start and the length of each of its turns."""
-
-    member: Member
-    starts: list[float]
-    lengths: list[float]
-
-
 def plan_sums(plan: Plan, training: TrainingData, cap: float, penalty: float) -> Sums:
     """The cost of a plan on each row. It is exact, but for the knots of a restarted member."""
     ends, survival = _survival(plan, training, cap)
@@ -145,8 +133,8 @@ def _survival(plan: Plan, training: TrainingData, cap: float) -> tuple[Array, Ar
     times, changes = [np.zeros((training.rows, 1))], [np.zeros((training.rows, 1))]
     for lane, copies in Counter(plan.lanes).items():
         for run in _runs(lane):
-            curve = training.curve(run.member, FINE_KNOTS)
-            ends = _end_times(curve, run, training.margin)
+            curve = training.curve(lane[run[0]].member, FINE_KNOTS)
+            ends = _end_times(curve, lane, run, training.margin)
             change = np.diff(np.log(np.maximum(curve.survival, 1e-300)), axis=1, prepend=0)
             matters = (ends <= cap).any(axis=0)
             times.append(ends[:, matters].clip(max=cap))
@@ -157,22 +145,20 @@ def _survival(plan: Plan, training: TrainingData, cap: float) -> tuple[Array, Ar
     return np.take_along_axis(ends, order, axis=1), np.where(logs > -600, np.exp(logs), 0)
 
 
-def _runs(lane: Lane) -> list[_Run]:
-    runs: list[_Run] = []
-    start = 0.0
-    for member, length, resumes in lane:
-        if not resumes:
-            runs.append(_Run(member, [], []))
-        run = next(each for each in reversed(runs) if each.member == member)
-        run.starts.append(start)
-        run.lengths.append(length)
-        start += length
-    return runs
+def _runs(lane: Lane) -> Iterable[list[int]]:
+    """For each run in a lane, the indices of its turns."""
+    runs: dict[tuple[Member, int], list[int]] = {}
+    started = Counter[Member]()
+    for index, (member, _, resumes) in enumerate(lane):
+        started[member] += not resumes
+        runs.setdefault((member, started[member]), []).append(index)
+    return runs.values()
 
 
-def _end_times(curve: Curve, run: _Run, margin: float) -> Array:
+def _end_times(curve: Curve, lane: Lane, run: list[int], margin: float) -> Array:
     """When the run would end if its cost were each knot, or inf if its turns are too short."""
-    given = np.cumsum(run.lengths)
+    lengths = np.array([turn.length for turn in lane], float)
+    given, starts = lengths[run].cumsum(), np.append(0, lengths.cumsum())[run]
     turn = np.searchsorted(given - margin, curve.knots)
-    starts, before = np.append(run.starts, np.inf), np.append(0, np.nan_to_num(given, posinf=0))
-    return starts[turn] + (curve.knots - before[turn]).clip(min=0)
+    before = np.append(0, np.nan_to_num(given, posinf=0))
+    return np.append(starts, np.inf)[turn] + (curve.knots - before[turn]).clip(min=0)

@@ -32,11 +32,11 @@ class HeldOutCosts:
 
     def __init__(self, training: TrainingData, fit: Callable[[TrainingData], list[Plan]]) -> None:
         analysis, options = training.analysis, training.analysis.options
-        self.training, self.objective, self.options = training, analysis.objective, options
+        self.training, self.analysis, self.options = training, analysis, options
         self.race_time = analysis.from_seconds(RACE_SECONDS)
-        self.at_cap = self.in_a_race = analysis.objective.cap, options.penalty
+        self.at_cap = self.in_a_race = analysis.cap, options.penalty
         if options.objective == "deadline":
-            self.in_a_race = max(analysis.objective.cap - self.race_time, 0), options.penalty
+            self.in_a_race = max(analysis.cap - self.race_time, 0), options.penalty
         self.at_horizon = analysis.horizon, options.penalty
         self.at_deadline = None if options.deadline is None else (options.deadline, 1)
         wanted = [*filter(None, {self.at_cap, self.at_horizon, self.at_deadline, self.in_a_race})]
@@ -59,7 +59,7 @@ class HeldOutCosts:
 
     def winner(self) -> int:
         """The simplest kind of plan whose score is close to the best."""
-        scores = self.objective.score(self.sums[self.at_cap].resampled(self.weights), 0)[:_DIRECT]
+        scores = self.analysis.score(self.sums[self.at_cap].resampled(self.weights))[:_DIRECT]
         best = scores[scores[:, 0].argmin()]
         errors = (scores - best)[:, 1:].std(axis=1)
         is_close = scores[:, 0] - best[0] <= np.maximum(CLOSE * best[0], CLOSE_ERRORS * errors)
@@ -68,8 +68,8 @@ class HeldOutCosts:
     def loses_to_direct_call(self, kind: int) -> bool:
         """Whether one run by itself beats this kind, given the time that a race takes."""
         raced, plain = (self.sums[at].averaged() for at in (self.in_a_race, self.at_cap))
-        raced, score = raced._replace(mean=raced.mean + self.race_time), self.objective.score
-        return bool(self.race_time and score(plain, 0)[_DIRECT] < score(raced, 0)[kind])
+        raced, score = raced._replace(mean=raced.mean + self.race_time), self.analysis.score
+        return bool(self.race_time and score(plain)[_DIRECT] < score(raced)[kind])
 
     def _margin(self, values: Array) -> Array:
         """Half the width of the t interval of values [..., 1 + resamples]."""
@@ -81,15 +81,15 @@ class HeldOutCosts:
 
         A mean of gaps is often 0, which has no logarithm. So gaps get percentiles, as in a mix.
         """
-        if self.training.analysis.data.are_gaps:
-            return self.training.analysis.bootstrap([]).interval(positive)[1:]
+        if self.analysis.data.are_gaps:
+            return self.analysis.bootstrap([]).interval(positive)[1:]
         factor = np.exp(self._margin(np.log(positive.clip(1e-12, 1e30))))
         return positive[..., 0] / factor, positive[..., 0] * factor
 
     def _limits_of_means(self) -> tuple[Array, Array]:
         """The limits of each mean. As for a mix, the upper one allows for an unseen instance."""
         sums, (horizon, penalty) = self.sums[self.at_horizon], self.at_horizon
-        means, bootstrap = sums.resampled(self.weights).mean, self.training.analysis.bootstrap([])
+        means, bootstrap = sums.resampled(self.weights).mean, self.analysis.bootstrap([])
         low, high = self._limits(means)
         if not bootstrap.over_runs:
             excess = unseen_cost(sums.mean, penalty * horizon, penalty) - means
@@ -122,7 +122,7 @@ class HeldOutCosts:
 
     def _with_virtual_best(self, at: tuple[float, float]) -> Sums:
         """The virtual best runs the best algorithm for each instance, but cannot see the draw."""
-        singles = single_plans(self.training.analysis)
+        singles = single_plans(self.analysis)
         each = np.array([plan_sums(single, self.training, *at) for single in singles])
         virtual_best = each.mean(axis=2).min(axis=0).mean(axis=1)
         of_kinds = np.array(self.sums[at]).mean((2, 3))[:, :_DIRECT]

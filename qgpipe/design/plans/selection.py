@@ -89,8 +89,7 @@ def design_plan(runs: xr.Dataset, options: PlanOptions) -> xr.Dataset:
     held_out, fitted = HeldOutCosts(training, fit), fit(training)
     # Several kinds may give the winner's plan, and the simplest of them is named.
     chosen = fitted.index(fitted[held_out.winner()])
-    (single,), (direct,) = fitted[0].lanes[0], fitted[-1].algorithms
-    rival = single.member.algorithm
+    rival, direct = fitted[0].algorithms[0], fitted[-1].algorithms[0]
     # With one run each, copies of the rival seem to gain nothing, though they might gain more.
     may_be_sure = rival not in data.unrepeated or processors < 2 * data.threads[rival]
     # Only a race retries a miss.

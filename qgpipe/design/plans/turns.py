@@ -50,8 +50,7 @@ class TurnCosts:
 
     def __init__(self, training: TrainingData, members: Sequence[Member]) -> None:
         data, options = training.analysis.data, training.analysis.options
-        self.training, self.objective = training, training.analysis.objective
-        self.counted, cap = data.counted, self.objective.cap
+        self.training, self.counted, cap = training, data.counted, training.analysis.cap
         self.index = {member: place for place, member in enumerate(members)}
         curves = list(map(training.curve, members))
         # A limit far beyond the runs must not spread the grids and the moves over empty decades.
@@ -94,7 +93,7 @@ class TurnCosts:
         going = np.vecdot(self.survival(lane), others) / self.training.rows
         mean, square = (self.weights @ going).tolist()
         capped = mean, max(square - mean**2, 0) ** 0.5, float(going[-1])
-        return float(self.objective.score(CappedCost(*capped), 0))  # type: ignore[arg-type]
+        return float(self.training.analysis.score(CappedCost(*capped)))  # type: ignore[arg-type]
 
 
 def _blurred(curve: Curve, works: Array) -> Array:
@@ -125,7 +124,7 @@ def with_turns(start: Plan, training: TrainingData, members: Sequence[Member]) -
     narrow = [member for member in members if threads[member.algorithm] == 1]
     wide = [lane for lane in start.lanes if lane[0].member not in narrow]
     room = training.processors - sum(threads[lane[0].member.algorithm] for lane in wide)
-    if not (narrow and room and training.analysis.objective.cap):
+    if not (narrow and room and training.analysis.cap):
         return start
     lanes = [lane for lane in start.lanes if lane not in wide]
     lanes += [()] * (room - len(lanes))

@@ -17,13 +17,7 @@ from qgpipe.arrays import Array, evenly
 from qgpipe.design.analysis import CappedCost
 from qgpipe.design.portfolios.evaluation import Evaluation
 from qgpipe.design.portfolios.joint_survival import Halves, JointSurvival, Screen
-from qgpipe.design.portfolios.space import (
-    MixSpace,
-    count_by_load,
-    count_mixes,
-    full_loads,
-    mixes_by_load,
-)
+from qgpipe.design.portfolios.space import MixSpace
 
 # Past any of these three limits, a local search takes the place of trying every mix.
 MAX_MIXES = 2_000_000
@@ -44,16 +38,16 @@ class Candidates(NamedTuple):
     counts: Array  # [mix, member]
     capped: CappedCost  # each field as [mix, cap]
     efficient: Array  # [mix, cap]
+    possible: int  # This many mixes fill the processors.
     exhaustive: bool
     omitted: int  # This many efficient mixes were left out, because there were too many.
 
 
 def candidate_mixes(evaluation: Evaluation, processors: int) -> Candidates:
     """The mixes that are efficient at some cap, the best, the pure ones, and some of the rest."""
-    joint, space = evaluation.joint, evaluation.space
-    objective = space.analysis.objective
+    joint, space, analysis = evaluation.joint, evaluation.space, evaluation.space.analysis
     screen = Screen.of(joint, space.copies(processors))
-    exhaustive = _is_within_limits(processors * space.interleave, space.widths, screen.steps)
+    possible, exhaustive = _extent(processors * space.interleave, space.widths, screen.steps)
     if exhaustive:
         counts, blocks = _all_mixes(space, processors)
     else:
@@ -70,8 +64,8 @@ def candidate_mixes(evaluation: Evaluation, processors: int) -> Candidates:
         fronts.append(np.flatnonzero(efficient(mixes.mean, mixes.std)))
         most = MAX_EFFICIENT if cap == joint.caps[-1] else MAX_EARLIER
         worth_keeping.append(evenly(_few_of_each_tie(fronts[-1], mixes.mean, counts), most))
-        if cap == objective.cap:
-            worth_keeping.append(np.argsort(objective.score(mixes, joint.origin))[:BEST_KEPT])
+        if cap == analysis.cap:
+            worth_keeping.append(np.argsort(analysis.score(mixes, joint.origin))[:BEST_KEPT])
     kept, room = np.arange(len(counts)), int(np.clip(_DETAIL // joint.knots.size, 30, ALL_KEPT))
     if len(counts) > room:
         nearly_efficient = np.argpartition(shortfall(mixes.mean, mixes.std, fronts[-1]), room // 2)
@@ -83,7 +77,7 @@ def candidate_mixes(evaluation: Evaluation, processors: int) -> Candidates:
     is_efficient = np.column_stack([np.isin(kept, front) for front in fronts])
     omitted = len(fronts[-1]) - is_efficient[:, -1].sum()
     capped = CappedCost(*np.moveaxis(at_caps, 0, 2))
-    return Candidates(counts[kept], capped, is_efficient, exhaustive, omitted)
+    return Candidates(counts[kept], capped, is_efficient, possible, exhaustive, omitted)
 
 
 def _few_of_each_tie(front: Array, mean: Array, counts: Array) -> Array:
@@ -94,14 +88,13 @@ def _few_of_each_tie(front: Array, mean: Array, counts: Array) -> Array:
     return front[order[place < MAX_TIED]]
 
 
-def _is_within_limits(room: int, widths: Array, steps: int) -> bool:
-    """Whether screening every mix would take an acceptable time and memory."""
-    mixes, members = count_mixes(room, widths), len(widths)
-    halves = sum(count_by_load(room, half).sum() for half in np.split(widths, [members // 2]))
+def _extent(room: int, widths: Array, steps: int) -> tuple[int, bool]:
+    """How many mixes fill the room, and whether there is time and memory to screen them all."""
+    mixes = int(_count_by_load(room, widths)[_full_loads(room, widths).start :].sum())
+    halves = sum(_count_by_load(room, half).sum() for half in np.split(widths, [len(widths) // 2]))
     work = (mixes + HALF_COST * halves) * steps
-    return members == 1 or (
-        mixes <= MAX_MIXES and mixes * members <= MAX_COUNTS and work <= MAX_WORK
-    )
+    is_within_limits = mixes <= MAX_MIXES and mixes * len(widths) <= MAX_COUNTS and work <= MAX_WORK
+    return mixes, len(widths) == 1 or is_within_limits
 
 
 def _is_distinct(counts: Array, deterministic: Array) -> Array:
@@ -119,9 +112,9 @@ def _all_mixes(space: MixSpace, processors: int) -> tuple[Array, list[Halves]]:
     """The counts of every mix that fills the processors, and the same mixes as blocks of halves."""
     room, members = processors * space.interleave, len(space.members)
     split = members // 2
-    lefts, rights = (mixes_by_load(room, half) for half in np.split(space.widths, [split]))
+    lefts, rights = (_mixes_by_load(room, half) for half in np.split(space.widths, [split]))
     counts, blocks = [], []
-    for taken, load in itertools.product(lefts, full_loads(room, space.widths)):
+    for taken, load in itertools.product(lefts, _full_loads(room, space.widths)):
         if load - taken in rights:
             left = np.pad(lefts[taken], ((0, 0), (0, members - split)))
             right = np.pad(rights[load - taken], ((0, 0), (split, 0)))
@@ -129,6 +122,33 @@ def _all_mixes(space: MixSpace, processors: int) -> tuple[Array, list[Halves]]:
             powers = space.powers(left, processors), space.powers(right, processors, taken)
             blocks.append(Halves(*powers))
     return np.concatenate(counts), blocks
+
+
+def _count_by_load(room: int, widths: Array) -> Array:
+    """How many mixes take exactly 0, 1, ... `room` places, as integers of any size."""
+    found = np.array([1] + [0] * room, object)
+    for width in widths.tolist():
+        for rest in range(width):
+            found[rest::width] = found[rest::width].cumsum()
+    return found
+
+
+def _full_loads(room: int, widths: Array) -> range:
+    """The numbers of places that a mix may take if it is to leave no room for another copy."""
+    return range(room - int(widths.min()) + 1, room + 1)
+
+
+def _mixes_by_load(room: int, widths: Array) -> dict[int, Array]:
+    """The counts [mix, member] of every mix that fits the room, by the places that it takes."""
+    counts, loads = np.zeros((1, 0), np.int16), np.zeros(1, int)
+    for width in widths:
+        choices = (room - loads) // width + 1
+        copies = np.arange(choices.sum()) - np.repeat(choices.cumsum() - choices, choices)
+        counts = np.column_stack([np.repeat(counts, choices, axis=0), copies.astype(np.int16)])
+        loads = np.repeat(loads, choices) + width * copies
+    order = np.argsort(loads, kind="stable")
+    distinct, firsts = np.unique(loads[order], return_index=True)
+    return dict(zip(distinct.tolist(), np.split(counts[order], firsts[1:]), strict=True))
 
 
 class LocalSearch:
@@ -139,14 +159,13 @@ class LocalSearch:
     """
 
     def __init__(self, joint: JointSurvival, space: MixSpace) -> None:
-        self.space, self.objective = space, space.analysis.objective
-        self.screen = Screen.of(replace(joint, caps=np.array([self.objective.cap])))
+        self.space = space
+        self.screen = Screen.of(replace(joint, caps=np.array([space.analysis.cap])))
         self.one = np.eye(len(space.members), dtype=np.int16)
 
     def single_scores(self, processors: int) -> Array:
         """The score of each plain algorithm by itself, with as many copies as fit."""
-        singles = Halves.whole(self.space.single_powers(processors))
-        return self.screen.scores([singles], self.objective)
+        return self._scores(Halves.whole(self.space.single_powers(processors)))
 
     def best(self, processors: int) -> Array:
         """The powers of the best mix that the search finds."""
@@ -190,7 +209,11 @@ class LocalSearch:
             halves = Halves(space.powers(partial, processors), space.powers(added[0], processors))
         else:
             halves = Halves.whole(space.powers(counts, processors))
-        return counts, self.screen.scores([halves], self.objective)
+        return counts, self._scores(halves)
+
+    def _scores(self, halves: Halves) -> Array:
+        (cost,) = self.screen.capped([halves], prune=False)
+        return self.space.analysis.score(cost, self.screen.joint.origin)
 
 
 def tied_ranks(values: Array) -> Array:

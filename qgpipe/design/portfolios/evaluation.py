@@ -18,6 +18,7 @@ from qgpipe.datasets.results import Estimate
 from qgpipe.design.portfolios.joint_survival import JointSurvival
 from qgpipe.design.portfolios.space import MixSpace
 from qgpipe.errors import InputError
+from qgpipe.statistics.pooling import needs_pooling, pooled_curves
 from qgpipe.statistics.resampling import KNOTS, Bootstrap, scaled
 from qgpipe.statistics.survival import Curve
 
@@ -71,6 +72,19 @@ class Evaluation:
     def penalty(self) -> float:
         return self.space.analysis.options.penalty
 
+    def suited_to(self, processors: int) -> "Evaluation":
+        """This evaluation while the runs are enough for so many copies, and else the pooled one."""
+        options = self.space.analysis.options
+        are_few = needs_pooling(self.bootstrap.data, processors * options.interleave)
+        return self._with_pooling if are_few and options.estimator == "auto" else self
+
+    @cached_property
+    def _with_pooling(self) -> "Evaluation":
+        analysis, options = self.space.analysis, self.space.analysis.options
+        exact_at = analysis.exact_costs([*self.caps, options.deadline or 0], self.space.members)
+        curves = pooled_curves(analysis.data, analysis.horizon, exact_at, options.seed)
+        return replace(self, pooled=curves)
+
     @cached_property
     def member_curves(self) -> list[Curve]:
         if self.pooled:
@@ -101,9 +115,7 @@ class Evaluation:
         curves = self.space.curves(self.space.member_curves(self.bootstrap.curves, 2 * KNOTS))
         costs = np.concatenate([curve.knots[0] for curve in curves] + [self.caps[-1:]])
         grid = thin(np.unique(costs[costs <= self.caps[-1]]), 2 * KNOTS)
-        knots = np.tile(grid, (len(curves[0].knots), 1))
-        coarse = [Curve(knots, curve.at(grid)) for curve in curves]
-        return JointSurvival.of(coarse, self.caps[-1:], self.penalty)
+        return JointSurvival.of([c.on_knots(grid) for c in curves], self.caps[-1:], self.penalty)
 
     def costs(self, powers: Array) -> MixCosts:
         """The mean and the deviation over instances and runs together.
@@ -168,10 +180,8 @@ def next_sample(
     # In a sample k times as large, the interval is noise / √k + lack / k times as wide as wanted.
     # Setting that to 1 gives a quadratic equation in √k.
     wanted_width = 2 * WANTED_PRECISION * mean.value or np.inf
-    noise, lack = (
-        (mean.high - mean.low) / wanted_width,
-        (high_with_unseen - mean.high) / wanted_width,
-    )
+    noise = (mean.high - mean.low) / wanted_width
+    lack = (high_with_unseen - mean.high) / wanted_width
     times = ((noise + np.sqrt(noise**2 + 4 * lack)) / 2) ** 2
     instances, seeds = np.nan, np.nan
     if times > 1 and bootstrap.over_runs:

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qgpipe.arrays import Array
-from qgpipe.design.analysis import CappedCost, Objective
+from qgpipe.design.analysis import CappedCost
 from qgpipe.statistics.survival import Curve, drops, on_common_knots
 
 BLOCK = 2**18  # This many numbers are worked on at once, so that they stay in the cache.
@@ -138,22 +138,19 @@ class _Steps(NamedTuple):
     logs: Array  # [curve, step], of the survival
     weights: Array  # [sum, step]
 
-    def bounds(self, factors: Sequence[Array]) -> tuple[Array, Array]:
-        """The least and the most survival on each step, of a mix with one row of each factor."""
+    def without_negligible(self, factors: Sequence[Array], before: Array) -> tuple["_Steps", Array]:
+        """The steps that are large enough to change some sum, and a lower bound of each sum.
+
+        A mix has one row of each factor. `before` is a lower bound of what earlier steps have
+        added to each sum.
+        """
+        # These bound the survival of any such mix on each step, at first as logarithms.
         least, most = np.zeros((2, self.logs.shape[1]))
         for powers in factors:
             logs, copies = self.logs[powers.any(axis=0)], powers.sum(axis=1)
             least += copies.max() * logs.min(axis=0, initial=0)
             most += copies.min() * logs.max(axis=0, initial=_NEVER)
         least, most = product(np.eye(2), np.stack([least, most]))
-        return least, most
-
-    def without_negligible(self, factors: Sequence[Array], before: Array) -> tuple["_Steps", Array]:
-        """The steps that are large enough to change some sum, and a lower bound of each sum.
-
-        `before` is a lower bound of what earlier steps have added to each sum.
-        """
-        least, most = self.bounds(factors)
         smallest_sums = before + self.weights @ least
         upper_bound = self.weights * most * len(most)
         matters = (upper_bound > _NEGLIGIBLE * smallest_sums[:, None]).any(axis=0)
@@ -220,11 +217,8 @@ class Screen:
         totals = [np.zeros((2, 1)) for _ in blocks]
         for cap, added, end in zip(self.joint.caps, self.added, self.ends, strict=True):
             for index, block in enumerate(blocks):
-                steps = (
-                    added.without_negligible(block, totals[index].min(axis=1))[0]
-                    if prune
-                    else added
-                )
+                before = totals[index].min(axis=1)
+                steps = added.without_negligible(block, before)[0] if prune else added
                 totals[index] = totals[index] + steps.sums(block)
             (unsolved,) = np.hstack([end.sums(block) for block in blocks]).clip(max=1)
             mean, square = np.hstack(totals)
@@ -238,10 +232,6 @@ class Screen:
         variance = square - mean**2
         is_rounding = variance <= 1e-13 * square
         return CappedCost(mean, np.sqrt(np.where(is_rounding, 0, variance)), unsolved)
-
-    def scores(self, blocks: Sequence[Halves], objective: Objective) -> Array:
-        at_caps = dict(zip(self.joint.caps, self.capped(blocks, prune=False), strict=True))
-        return objective.score(at_caps[objective.cap], self.joint.origin)
 
 
 def _survival_at(joint: JointSurvival, cap: float) -> _Steps:

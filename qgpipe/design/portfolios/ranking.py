@@ -4,7 +4,6 @@ A `Ranking` compares the best mix with the best single algorithm on one number o
 `core_counts` compares the best mixes on different numbers.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -13,15 +12,8 @@ import numpy as np
 from qgpipe.arrays import Array
 from qgpipe.datasets.results import Estimate
 from qgpipe.design.analysis import CappedCost
-from qgpipe.design.portfolios.candidates import (
-    TIE,
-    LocalSearch,
-    candidate_mixes,
-    efficient,
-    tied_ranks,
-)
+from qgpipe.design.portfolios.candidates import LocalSearch, candidate_mixes, efficient, tied_ranks
 from qgpipe.design.portfolios.evaluation import Evaluation, next_sample
-from qgpipe.design.portfolios.space import count_mixes
 from qgpipe.statistics.pooling import poolable
 from qgpipe.statistics.resampling import cross_validate, instance_folds, ratio
 
@@ -41,10 +33,10 @@ class Ranking:
 
     def __init__(self, evaluation: Evaluation, processors: int) -> None:
         self.evaluation, self.processors = evaluation, processors
-        self.objective = evaluation.space.analysis.objective
-        self.deadline = evaluation.space.analysis.options.deadline
+        self.space, self.joint = evaluation.space, evaluation.joint
+        self.bootstrap, self.deadline = evaluation.bootstrap, self.space.analysis.options.deadline
         self.candidates = candidates = candidate_mixes(evaluation, processors)
-        self.powers = evaluation.space.powers(candidates.counts, processors)
+        self.powers = self.space.powers(candidates.counts, processors)
         self.costs = evaluation.costs(self.powers)
         mean, std = self.costs.mean, self.costs.std
         self.is_efficient = np.column_stack(list(map(efficient, mean.T, std.T)))
@@ -59,11 +51,11 @@ class Ranking:
         They are ordered by score and then by mean. Ties go to the efficient mix, then to the one
         that is likeliest to finish, then to the one with the fewest members and restarted copies.
         """
-        at_cap = list(self.evaluation.caps).index(self.objective.cap)
+        at_cap = list(self.evaluation.caps).index(self.space.analysis.cap)
         capped = CappedCost(*(values[:, at_cap] for values in self.candidates.capped))
-        score = self.objective.score(capped, self.evaluation.joint.origin)
+        score = self.space.analysis.score(capped, self.joint.origin)
         members = np.count_nonzero(self.candidates.counts, axis=1)
-        restarted_copies = self.candidates.counts[:, self.evaluation.space.plain :].sum(axis=1)
+        restarted_copies = self.candidates.counts[:, self.space.plain :].sum(axis=1)
         by_merit = [tied_ranks(score), tied_ranks(self.costs.mean[:, 0]), ~self.is_efficient[:, 0]]
         by_merit += [tied_ranks(self.costs.unsolved), members, restarted_copies]
         return np.lexsort(by_merit[::-1])
@@ -71,22 +63,21 @@ class Ranking:
     @property
     def busy(self) -> int:
         """The processors that the best mix needs, leaving out copies that only repeat another."""
-        counts, space = self.candidates.counts[self.order[0]], self.evaluation.space
+        counts, space = self.candidates.counts[self.order[0]], self.space
         needed = np.where(self.evaluation.deterministic, counts.clip(max=1), counts)
         return int(needed @ space.widths) if space.interleave == 1 else self.processors
 
     @cached_property
     def _means(self) -> dict[str, Array]:
-        mean, origin = self.costs.mean, self.evaluation.joint.origin
+        mean, origin = self.costs.mean, self.joint.origin
         with_unseen = self.costs.with_unseen(mean)
-        return self.evaluation.bootstrap.with_interval("mean", mean + origin, with_unseen + origin)
+        return self.bootstrap.with_interval("mean", mean + origin, with_unseen + origin)
 
     def mixes(self, costs: Array, horizons: Array) -> dict[str, Array]:
         """The variables of each candidate, best first, with its CDF at these costs."""
-        evaluation, candidates = self.evaluation, self.candidates
-        bootstrap = evaluation.bootstrap
-        origin, shown = evaluation.joint.origin, np.isin(evaluation.caps, horizons)
-        cdf, quantiles = evaluation.joint.distribution(self.powers, costs, np.array(LEVELS))
+        evaluation, candidates, bootstrap = self.evaluation, self.candidates, self.bootstrap
+        origin, shown = self.joint.origin, np.isin(evaluation.caps, horizons)
+        cdf, quantiles = self.joint.distribution(self.powers, costs, np.array(LEVELS))
         stds = bootstrap.with_interval("std", self.costs.std, self.costs.std_with_unseen)
         is_narrow = stds["std_high"] <= FIRM_WIDTH * stds["std_low"]
         values = {
@@ -113,7 +104,7 @@ class Ranking:
 
     def _extrapolated(self) -> Array:
         """Whether a mix has more copies of a pooled algorithm than an instance has runs of it."""
-        data, members = self.evaluation.bootstrap.data, self.evaluation.space.members
+        data, members = self.bootstrap.data, self.space.members
         beyond = np.zeros(len(self.powers), bool)
         for name in poolable(data) if self.evaluation.pooled else ():
             copies = self.candidates.counts[:, [member.algorithm == name for member in members]]
@@ -123,20 +114,20 @@ class Ranking:
     def advice(self) -> dict[str, Any]:
         """The variables that compare the best mix with the best single algorithm."""
         evaluation, best, processors = self.evaluation, self.order[0], self.processors
-        space, origin = evaluation.space, evaluation.joint.origin
+        space, origin = self.space, self.joint.origin
         powers = space.single_powers(processors)
         singles = evaluation.costs(powers)
-        scores = LocalSearch(evaluation.joint, space).single_scores(processors)
+        scores = LocalSearch(self.joint, space).single_scores(processors)
         by_merit = map(tied_ranks, (singles.unsolved, singles.mean[:, 0], scores))
         single = int(np.lexsort(list(by_merit))[0])
-        mean = Estimate(*map(float, evaluation.bootstrap.interval(self.costs.mean[best] + origin)))
+        mean = Estimate(*map(float, self.bootstrap.interval(self.costs.mean[best] + origin)))
         counts, high_with_unseen = self.candidates.counts[best], self._means["mean_high"][best]
         advice = {
             "single": space.members[single].algorithm,
             "single_mean": singles.mean[single, 0] + origin,
             "single_unsolved": singles.unsolved[single],
             **self._speedup(singles.mean[single]),
-            "possible": min(count_mixes(processors * space.interleave, space.widths), 10**300),
+            "possible": min(self.candidates.possible, 10**300),
             "exhaustive": self.candidates.exhaustive,
             "omitted": self.candidates.omitted,
             "tied": self._ties(best).sum() > 1,
@@ -145,15 +136,15 @@ class Ranking:
         }
         if self.deadline is not None:
             advice["single_by_deadline"] = evaluation.finished_by(powers, self.deadline)[single, 0]
-        return advice if evaluation.bootstrap.over_runs else advice | self._held_out()
+        return advice if self.bootstrap.over_runs else advice | self._held_out()
 
     def _speedup(self, single: Array) -> dict[str, Array]:
         """The speed-up of the best mix over an algorithm that has these resamples of its mean."""
-        best, origin = self.order[0], self.evaluation.joint.origin
+        best, origin = self.order[0], self.joint.origin
         means = np.array([single, self.costs.mean[best]])
         speedup = ratio(*(means + origin))
         with_unseen = ratio(*(self.costs.with_unseen(means, best) + origin))
-        found = self.evaluation.bootstrap.with_interval("speedup", speedup, with_unseen)
+        found = self.bootstrap.with_interval("speedup", speedup, with_unseen)
         return found | {"gain_share": (speedup[1:] > 1).mean()}
 
     def _held_out(self) -> dict[str, Array]:
@@ -161,8 +152,7 @@ class Ranking:
 
         Each fold's mix is found by the local search. A pooled model is not fitted again.
         """
-        evaluation, processors = self.evaluation, self.processors
-        space, joint, bootstrap = evaluation.space, evaluation.joint, evaluation.bootstrap
+        space, joint, processors = self.space, self.joint, self.processors
 
         def choose(rows: Array) -> Array:
             search = LocalSearch(joint.of_rows(rows), space)
@@ -174,8 +164,8 @@ class Ranking:
             return np.vstack([joint.origin + joint.moments(powers).mean, 1 - late])[:, rows]
 
         # All the draws of an instance lie in one fold.
-        draws = len(joint.knots) // bootstrap.size
-        splits = np.tile(instance_folds(bootstrap.size, bootstrap.seed), draws)
+        draws = len(joint.knots) // self.bootstrap.size
+        splits = np.tile(instance_folds(self.bootstrap.size, self.bootstrap.seed), draws)
         # The scores are summed in the order of the rows, so that the folds cause no rounding.
         by_row = np.nonzero(splits[:, 1])[1].argsort()
         mix, single, in_time = cross_validate(splits, choose, score).take(by_row, 1).mean(axis=1)
@@ -185,11 +175,11 @@ class Ranking:
     def _ties(self, mix: int) -> Array:
         """Which efficient mixes have the same mean and deviation as this one."""
         moments = self._means["mean"], self.costs.std[:, 0]
-        same_mean, same_std = (np.isclose(each, each[mix], rtol=TIE, atol=0) for each in moments)
+        same_mean, same_std = (ratio(each, each[mix]) == 1 for each in moments)
         return self.is_efficient[:, 0] & same_mean & same_std
 
 
-def core_counts(evaluate: Callable[[int], Evaluation], rankings: list[Ranking]) -> dict[str, Any]:
+def core_counts(observed: Evaluation, rankings: list[Ranking]) -> dict[str, Any]:
     """The speed-up of the best mix on several numbers of processors, over that on the fewest.
 
     The numbers are the doublings of the fewest, and those that were ranked. The number that the
@@ -197,11 +187,11 @@ def core_counts(evaluate: Callable[[int], Evaluation], rankings: list[Ranking]) 
     it.
     """
     advised = {ranking.processors: ranking.powers[ranking.order[0]] for ranking in rankings}
-    fewest = int(evaluate(1).space.widths.min())
+    fewest = int(observed.space.widths.min())
     doublings = fewest * 2 ** np.arange((max(advised) // fewest).bit_length())
     cores, means = np.union1d(doublings, [*advised, rankings[-1].busy]).tolist(), []
     for count in cores:
-        evaluation = evaluate(count)
+        evaluation = observed.suited_to(count)
         space, joint = evaluation.space, evaluation.joint
         best = advised.get(count)
         best = LocalSearch(joint, space).best(count) if best is None else best
@@ -211,7 +201,7 @@ def core_counts(evaluate: Callable[[int], Evaluation], rankings: list[Ranking]) 
         means.append(resampled[resampled[:, 0].argmin()])
     speedups = ratio(means[0], np.array(means))
     is_enough = speedups[:, 0] >= ENOUGH_SPEEDUP * speedups[:, 0].max()
-    found = evaluate(1).bootstrap.with_interval("core_speedup", speedups)
+    found = observed.bootstrap.with_interval("core_speedup", speedups)
     # More processors can stand idle, so they never lose.
     found["core_speedup_low"] = found["core_speedup_low"].clip(min=speedups[:, 0].clip(max=1))
     return {"cores": cores, **found, "enough_cores": cores[is_enough.argmax()]}

@@ -1,7 +1,6 @@
 """The entry of `portfolio`: it settles the members and the horizon, and collects the result."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -108,11 +107,10 @@ def design_portfolios(runs: xr.Dataset, options: Options) -> xr.Dataset:
     analysis, horizon = space.analysis, space.analysis.horizon
     horizons = _shown_horizons(analysis.data, horizon)
     bootstrap = analysis.bootstrap(analysis.exact_costs([horizon], space.members))
-    observed = Evaluation(space, bootstrap, np.union1d(horizons, [analysis.objective.cap]))
-    evaluate = _evaluator(observed)
-    rankings = [Ranking(evaluate(size), size) for size in options.processors]
+    observed = Evaluation(space, bootstrap, np.union1d(horizons, [analysis.cap]))
+    rankings = [Ranking(observed.suited_to(size), size) for size in options.processors]
     values = _about_members(observed) | _about_mixes(rankings, horizons)
-    values |= core_counts(evaluate, rankings)
+    values |= core_counts(observed, rankings)
     settings = options.settings("objective", "estimator", "penalty", "deadline")
     settings |= options.settings("interleave", "time_slice", "confidence", "resamples")
     return analysis.dataset(PORTFOLIOS, values, settings, reruns=int(analysis.reruns))
@@ -154,29 +152,10 @@ def _mix_space(runs: xr.Dataset, options: Options) -> MixSpace:
     return MixSpace(members, Analysis(data, options, factor * analysis.horizon, may_pass_cap))
 
 
-def _evaluator(observed: Evaluation) -> Callable[[int], Evaluation]:
-    """A function from a number of processors to the evaluation that suits it.
-
-    That is the evaluation of the observed curves while the runs are enough for so many copies, and
-    otherwise that of the pooled curves, which are fitted once.
-    """
-    analysis = observed.space.analysis
-    data, options = analysis.data, analysis.options
-
-    def is_pooled(size: int) -> bool:
-        return options.estimator == "auto" and needs_pooling(data, size * options.interleave)
-
-    if not is_pooled(max(options.processors)):
-        return lambda _: observed
-    exact_at = analysis.exact_costs([*observed.caps, options.deadline or 0], observed.space.members)
-    pooled = replace(observed, pooled=pooled_curves(data, analysis.horizon, exact_at, options.seed))
-    return lambda size: pooled if is_pooled(size) else observed
-
-
 def _about_mixes(rankings: list[Ranking], horizons: Array) -> dict[str, Any]:
     """The variables by mix and by number of processors, of all the rankings together."""
     sizes = [ranking.processors for ranking in rankings]
-    costs = thin(np.unique(rankings[0].evaluation.joint.knots), CDF_POINTS)
+    costs = thin(np.unique(rankings[0].joint.knots), CDF_POINTS)
     mixes = [ranking.mixes(costs, horizons) for ranking in rankings]
     advice = [ranking.advice() for ranking in rankings]
     each_mix = {name: np.concatenate([some[name] for some in mixes]) for name in mixes[0]}

@@ -58,10 +58,8 @@ class MixSpace:
     def copies(self, processors: int) -> tuple[int, int]:
         """The fewest and the most effective copies in a mix that fills the processors."""
         room = processors * self.interleave
-        return (
-            1 if self.analysis.jitter_only else room // self.widths.max(),
-            room // self.widths.min(),
-        )
+        fewest = 1 if self.analysis.jitter_only else room // self.widths.max()
+        return fewest, room // self.widths.min()
 
     @property
     def is_additive(self) -> bool:
@@ -74,15 +72,8 @@ class MixSpace:
         `algorithms` has the curves of single runs, and a restarted member keeps about `points`
         knots.
         """
-        curves, model = [], self.analysis.restart_model
-        for member in self.members:
-            curve = algorithms[member.algorithm]
-            if member.schedule:
-                curve = model.curve(curve, member.schedule, points)
-            elif model.overhead:
-                curve = curve.moved(curve.knots + model.overhead)
-            curves.append(curve)
-        return curves
+        model = self.analysis.restart_model
+        return [model.curve(algorithms[m.algorithm], m.schedule, points) for m in self.members]
 
     def curves(self, members: list[Curve]) -> list[Curve]:
         """The curves whose powers make up the survival of a mix, from those of the members."""
@@ -114,60 +105,23 @@ class MixSpace:
         The round in which a run is dealt is its turn.
         """
         if self.interleave == 1:
-            return self._without_idle(counts.astype(float))
+            return np.minimum(counts, self._most_powers)
         if self.time_slice:
             after = first + counts.cumsum(axis=1)[:, :, None]
             before, turns = after - counts[:, :, None], processors * np.arange(self.interleave)
             overlap = np.minimum(after, turns + processors) - np.maximum(before, turns)
             counts = overlap.clip(min=0).reshape(len(counts), -1)
-        return self._without_idle(np.pad(counts.astype(float), ((0, 0), (self.plain, 0))))
+        return np.minimum(np.pad(counts, ((0, 0), (self.plain, 0))), self._most_powers)
 
     def single_powers(self, processors: int) -> Array:
         """The powers of each plain algorithm by itself, with as many copies as fit."""
         copies = processors // self.widths[: self.plain, None]
-        return self._without_idle(copies * np.eye(self.plain, len(self._owners)))
+        return np.minimum(copies * np.eye(self.plain, len(self._most_powers)), self._most_powers)
 
-    @property
-    def _owners(self) -> list[Member]:
-        """The member that each curve belongs to."""
+    @cached_property
+    def _most_powers(self) -> Array:
+        """The highest power of each curve: 1 if its times only jitter, since more gain nothing."""
+        most = np.where(self.only_jitters, 1, np.inf)
         if self.interleave == 1:
-            return list(self.members)
-        turns = range(self.interleave if self.time_slice else 1)
-        return [*self.members[: self.plain], *(member for member in self.members for _ in turns)]
-
-    def _without_idle(self, powers: Array) -> Array:
-        """Count one copy of an algorithm whose times only jitter, since more would gain nothing."""
-        only_jitters = [member.algorithm in self.analysis.jitter_only for member in self._owners]
-        return np.where(only_jitters, np.minimum(powers, 1), powers)
-
-
-def count_by_load(room: int, widths: Array) -> Array:
-    """How many mixes take exactly 0, 1, ... `room` places, as integers of any size."""
-    found = np.array([1] + [0] * room, object)
-    for width in widths.tolist():
-        for rest in range(width):
-            found[rest::width] = found[rest::width].cumsum()
-    return found
-
-
-def full_loads(room: int, widths: Array) -> range:
-    """The numbers of places that a mix may take if it is to leave no room for another copy."""
-    return range(room - int(widths.min()) + 1, room + 1)
-
-
-def count_mixes(room: int, widths: Array) -> int:
-    """How many mixes fill the room."""
-    return int(count_by_load(room, widths)[full_loads(room, widths).start :].sum())
-
-
-def mixes_by_load(room: int, widths: Array) -> dict[int, Array]:
-    """The counts [mix, member] of every mix that fits the room, by the places that it takes."""
-    counts, loads = np.zeros((1, 0), np.int16), np.zeros(1, int)
-    for width in widths:
-        choices = (room - loads) // width + 1
-        copies = np.arange(choices.sum()) - np.repeat(choices.cumsum() - choices, choices)
-        counts = np.column_stack([np.repeat(counts, choices, axis=0), copies.astype(np.int16)])
-        loads = np.repeat(loads, choices) + width * copies
-    order = np.argsort(loads, kind="stable")
-    distinct, firsts = np.unique(loads[order], return_index=True)
-    return dict(zip(distinct.tolist(), np.split(counts[order], firsts[1:]), strict=True))
+            return most
+        return np.append(most[: self.plain], most.repeat(self.interleave if self.time_slice else 1))
