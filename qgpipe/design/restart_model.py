@@ -120,7 +120,8 @@ class RestartModel:
             return Total(*(v[:, 0] for v in self.fixed(curve, np.array([schedule.base]), cap)))
         stretches = self._luby if schedule.kind == "luby" else self._geometric
         stretch = stretches(curve, schedule)
-        _, mean, reach, *_ = self._within(curve, stretch, cap)
+        stopped = self._within(curve, stretch, cap)
+        mean, reach = stopped.mean, stopped.failure
         if stretch.length <= cap:  # After the stretch, every attempt has the longest cutoff.
             rest = self.total(curve, Schedule("fixed", self.longest), cap - stretch.length)
             return Total(mean + reach * np.where(reach > 0, rest.mean, 0), reach * rest.unsolved)

@@ -146,7 +146,7 @@ class RunData:
     def has_crashes(self) -> bool:
         return any(counts.has_crashes for counts in self.run_counts.values())
 
-    @property
+    @cached_property
     def largest(self) -> float:
         """A cost that no run exceeded.
 

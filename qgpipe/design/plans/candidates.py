@@ -17,7 +17,7 @@ from qgpipe.design.plans.turns import with_turns
 from qgpipe.design.portfolios.candidates import LocalSearch
 from qgpipe.design.portfolios.joint_survival import JointSurvival
 from qgpipe.design.portfolios.space import MixSpace
-from qgpipe.design.restart_search import RestartSearch, advised_members
+from qgpipe.design.restarts import RestartSearch, advised_members
 from qgpipe.errors import InputError
 from qgpipe.plans.members import Member, Schedule
 from qgpipe.plans.plan import SHORTEST_TURN, Plan, Turn

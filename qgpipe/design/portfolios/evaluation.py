@@ -237,9 +237,8 @@ def _wanted_limit(evaluation: Evaluation, counts: Array, processors: int, mean: 
     The share is taken to go on falling as a power of the cost, as it does between H / 4 and H.
     """
     horizon, powers = evaluation.caps[-1], evaluation.space.powers(counts[None], processors)
-    earlier, unsolved = (
-        evaluation.joint.unsolved_at(powers, cost).mean() for cost in (horizon / 4, horizon)
-    )
+    earlier = evaluation.joint.unsolved_at(powers, horizon / 4).mean()
+    unsolved = evaluation.joint.unsolved_at(powers, horizon).mean()
     is_at_limit = horizon == evaluation.bootstrap.data.known
     if not is_at_limit or unsolved * evaluation.penalty * horizon <= RESTS_ON_LIMIT * mean:
         return np.nan

@@ -16,7 +16,7 @@ from qgpipe.design.options import RESAMPLES, Options
 from qgpipe.design.portfolios.evaluation import Evaluation
 from qgpipe.design.portfolios.ranking import LEVELS, Ranking, core_counts
 from qgpipe.design.portfolios.space import MixSpace
-from qgpipe.design.restart_search import advised_members
+from qgpipe.design.restarts import advised_members
 from qgpipe.plans.members import Member, parse_mix
 from qgpipe.statistics.pooling import needs_pooling, pooled_curves
 from qgpipe.statistics.run_data import RunData
