@@ -16,7 +16,7 @@ from qgpipe.errors import InputError
 from qgpipe.files import write_text
 from qgpipe.instances.reading import read_square
 from qgpipe.instances.square import Square
-from qgpipe.present.plots.distributions import plot_cactus
+from qgpipe.present.plots.curves import plot_cactus
 from qgpipe.present.plots.style import save_figure
 from qgpipe.running.solve import solve
 from qgpipe.statistics.distributions import distributions

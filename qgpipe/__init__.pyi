@@ -8,13 +8,13 @@ from .instances.writing import write_square as write_square
 from .packaged import SNAKEFILE as SNAKEFILE
 from .present.notebook import plan as plan
 from .present.plans import write_plan as write_plan
-from .present.plots.distributions import plot_profile as plot_profile
-from .present.plots.distributions import plot_tails as plot_tails
+from .present.plots.curves import plot_profile as plot_profile
+from .present.plots.curves import plot_restarts as plot_restarts
+from .present.plots.curves import plot_tails as plot_tails
 from .present.plots.portfolios import plot_cores as plot_cores
 from .present.plots.portfolios import plot_frontier as plot_frontier
 from .present.plots.portfolios import plot_horizons as plot_horizons
-from .present.plots.schedules import plot_plan as plot_plan
-from .present.plots.schedules import plot_restarts as plot_restarts
+from .present.plots.portfolios import plot_plan as plot_plan
 from .running.race import race as race
 from .running.sample import sample as sample
 from .running.solve import Result as Result

@@ -128,7 +128,7 @@ def plan(
 ) -> None:
     """Decide what to do with P processors: one solver, a mix, restarts, or unequal turns."""
     options = _checked(PlanOptions, given | {"processors": processors})
-    kind = _checked_plot(plot, "timeline", ("timeline",))
+    kind = _checked_plot(plot, "plan", ("plan",))
     output = output or (report and report.with_suffix(".plan.yaml"))  # for the page's command
     if output:
         solvers = solvers or local_config()

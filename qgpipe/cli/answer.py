@@ -80,24 +80,20 @@ class Answer:
         topic.add_runs(cells.assign_attrs(description=self.description))
         if plan_file:
             topic.add_advice({str(plan_file): result})
-            shown = [("timeline", result, 0)] * (result.attrs["chosen"] in _IN_TURNS)
+            shown = [("plan", result, 0)] * (result.attrs["chosen"] in _IN_TURNS)
         else:
             topic.add_advice({}, portfolios=result)
             shown = [("frontier", result, count) for count in options.processors]
             shown += [("cores", result, 0)] * (max(options.processors) > 1)
         topic.add_profiles(profiles := cells.isel(cell=0))
         kinds = ["cactus", "profile", "tails"][runs.sizes["instance"] == 1 :]
-        shown += [
-            (it, profiles, 0) for it in (["profile"] if options.objective == "score" else kinds)
-        ]
+        kinds = ["profile"] if options.objective == "score" else kinds
+        shown += [(kind, profiles, 0) for kind in kinds]
+        call = shlex.join(["qgpipe", *sys.argv[1:]])
         with _drawing(path):
-            figures, call = (
-                [_figure(*each) for each in shown],
-                shlex.join(["qgpipe", *sys.argv[1:]]),
-            )
-            write_text(
-                path, build_report([topic], figures=figures, seed=options.seed, config=call)[0]
-            )
+            figures = [_figure(*each) for each in shown]
+            page, _ = build_report([topic], figures=figures, seed=options.seed, config=call)
+            write_text(path, page)
 
 
 def _figure(kind: str, dataset: xr.Dataset, processors: int) -> dict[str, object]:

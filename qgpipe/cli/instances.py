@@ -186,7 +186,7 @@ def sample(
 
     If it is interrupted, the same command goes on from the runs that had finished.
     """
-    from qgpipe.datasets.stability import solved_shares, unstable_lines
+    from qgpipe.datasets.runs import solved_shares, unstable_lines
     from qgpipe.instances.reading import read_square
     from qgpipe.running.sample import (
         Sampling,

@@ -53,9 +53,7 @@ _COST = Variable(("cost",), "cost", units=COST)
 _COMMON = {"confidence": "level of every interval", "instances": "number of instances"}
 
 _COMPARISON = {
-    "dominance": Variable(
-        _PAIR, "the algorithm against the other", "int8", flags=tuple(map(str, Dominance))
-    ),
+    "dominance": Variable(_PAIR, "the algorithm against the other", "int8", flags=Dominance),
     "leads_first": Variable(_PAIR, "the first significant lead is the algorithm's", "bool"),
     "crossings": Variable(_PAIR, "times that a significant lead changes hands", "int16"),
     **estimate("crossing", _PAIR, "cost from which the first leader trails; or NaN", COST),
@@ -212,12 +210,14 @@ RESTARTS = Schema(
 
 
 _CELL = ("cell",)
-_BY_INSTANCE = {
+# Optional, since only some experiments are shown by instance, and only solvers fail.
+_DETAILS = {
     "instance_median": Variable(_ON_EACH, "median cost; inf if most runs fail", units=COST),
     "instance_median_is_bound": Variable(_ON_EACH, "it is more than the value given", "bool"),
     "instance_least": Variable(_ON_EACH, "least cost of a finished run, or inf", units=COST),
     "instance_most": Variable(_ON_EACH, "greatest cost of a finished run, or 0", units=COST),
     **_SOLVED,
+    "failures": Variable((*_CELL, "algorithm", "failure"), "runs that failed so", "int64"),
 }
 
 # The distributions of an experiment's grid cells, side by side.
@@ -240,10 +240,7 @@ CELLS = Schema(
         "proven_sat": Variable(_CELL, "share of instances for which some run found a solution"),
         "proven_unsat": Variable(_CELL, "share of instances that some run proved to have none"),
         "open": Variable(_CELL, "share of instances for which no run gave either answer"),
-        **optional(_BY_INSTANCE),
-        "failures": Variable(
-            (*_CELL, "algorithm", "failure"), "runs that failed so", "int64", optional=True
-        ),
+        **optional(_DETAILS),
     },
     attrs={
         **DISTRIBUTIONS.attrs,
@@ -318,6 +315,11 @@ class Estimate(NamedTuple):
         return cls(*(float(dataset[name + end]) for end in ("", "_low", "_high")))
 
 
+def with_limits(dataset: xr.Dataset, name: str) -> np.ndarray:
+    """The values of a variable, of its lower limit and of its upper, along a new first axis."""
+    return dataset[[name, f"{name}_low", f"{name}_high"]].to_dataarray().values
+
+
 def mixes_of(result: xr.Dataset, processors: int) -> xr.Dataset:
     """The part of a PORTFOLIOS dataset about that many processors; its best mix is first."""
     if processors not in result["processors"].values:
@@ -334,14 +336,13 @@ def mixes_by_count(result: xr.Dataset, processors: ArrayLike | None = None) -> l
 
 def mix_counts(result: xr.Dataset, mix: int) -> dict[str, int]:
     """The copies of each algorithm in a mix, zeros included."""
-    counts = result["counts"].sel(mix=int(mix)).values
-    return dict(zip(map(str, result["algorithm"].values), map(int, counts), strict=True))
+    return result["counts"].sel(mix=int(mix)).to_series().to_dict()
 
 
-def busy_counts(mixes: xr.Dataset, mix: int) -> dict[str, int]:
-    """The copies in a mix, with at most one of a deterministic algorithm: more would repeat it."""
-    is_fixed = dict(zip(mixes["algorithm"].values, mixes["deterministic"].values, strict=True))
-    return {name: min(n, 1) if is_fixed[name] else n for name, n in mix_counts(mixes, mix).items()}
+def busy_counts(mixes: xr.Dataset) -> dict[str, int]:
+    """The copies in the best mix, with one at most of a deterministic algorithm: more repeat it."""
+    counts = mixes["counts"].isel(mix=0)
+    return counts.where(~mixes["deterministic"], counts.clip(max=1)).to_series().to_dict()
 
 
 def mix_label(result: xr.Dataset, mix: int) -> str:
@@ -355,5 +356,4 @@ def threads_of(result: xr.Dataset) -> dict[str, int]:
 
 def cells_by_order(cells: xr.Dataset) -> dict[int, xr.Dataset]:
     """The part of a CELLS dataset at each order, sorted by fill."""
-    orders = cells["order"].values
-    return {n: cells.isel(cell=orders == n).sortby("fill") for n in np.unique(orders).tolist()}
+    return {int(order): line.sortby("fill") for order, line in cells.groupby("order")}

@@ -1,10 +1,12 @@
 """The runs dataset, which every sampler writes and every analysis reads.
 
 A run has a cost and a status, indexed by instance, algorithm and run. The cost of a run that was
-cut off is a lower bound.
+cut off is a lower bound. An instance is unstable if some seeds of an algorithm finish on it and
+others do not.
 """
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,13 +17,14 @@ from numpy.typing import NDArray
 from qgpipe.datasets import WHOLE, cell_name
 from qgpipe.datasets.storage import COST, Schema, Variable
 from qgpipe.errors import InputError
-from qgpipe.formatting import plural, printable
+from qgpipe.formatting import percent, plural, printable
 from qgpipe.plans.members import Named, parse_members
 from qgpipe.status import FAILURE_NOUNS, Failure, Status
 
 DIMS = ("instance", "algorithm", "run")
 WARNING = "warning: "  # before a note on something that may well be wrong
 _MOST_DECIMALS = 9
+_MOST_LINES = 10  # of unstable instances
 CARRIED_ATTRS = {
     "functions": "the algorithms that are Python functions, one a line",
     "time_limit": "if the costs are gaps, the seconds after which the scores were read; or NaN",
@@ -75,9 +78,9 @@ RUNS = Schema(
     },
     variables={
         "cost": Variable(DIMS, "cost of the run; a lower bound if cut off", None, COST),
-        "status": Variable(DIMS, "how the run ended", "int8", flags=tuple(map(str, Status))),
+        "status": Variable(DIMS, "how the run ended", "int8", flags=Status),
         "failure": Variable(
-            DIMS, "why a crash has no answer", "int8", flags=tuple(map(str, Failure)), optional=True
+            DIMS, "why a crash has no answer", "int8", flags=Failure, optional=True
         ),
         "score": Variable(DIMS, "quality of its best solution; NaN for none", optional=True),
     },
@@ -177,19 +180,16 @@ def first_conflict(runs: xr.Dataset) -> str:
 
     Such a conflict matters because a wrong answer tends to be quick, and so to win.
     """
-    sat, unsat = ((runs["status"] == code).any("run") for code in (Status.SAT, Status.UNSAT))
-    is_disputed = (sat.any("algorithm") & unsat.any("algorithm")).values
-    if not is_disputed.any():
+    disputed = np.flatnonzero(np.logical_and(*proofs(runs)))
+    if not len(disputed):
         return ""
-    first, names = int(is_disputed.argmax()), runs["algorithm"].values
-    for_it, against = (
-        " and ".join(names[said.isel(instance=first).values]) for said in (sat, unsat)
-    )
-    more = int(is_disputed.sum()) - 1
+    first, more = runs.isel(instance=disputed[0]), len(disputed) - 1
+    said = ((first["status"] == code).any("run").values for code in (Status.SAT, Status.UNSAT))
+    for_it, against = (" and ".join(runs["algorithm"].values[each]) for each in said)
     others = f", and runs disagree on {plural(more, 'more instance')}" if more else ""
     if "--all-columns" in runs.attrs.get("parameters", ""):  # The reader of BenchExec noted this.
         others += " (BenchExec's table-generator --all-columns shows which is wrong)"
-    instance = str(runs["instance"].values[first])
+    instance = str(first["instance"].item())
     return f"the answer on {instance!r} is sat for {for_it} but unsat for {against}{others}"
 
 
@@ -211,20 +211,17 @@ def notes_and_warnings(runs: xr.Dataset) -> list[str]:
 
 def describe_runs(runs: xr.Dataset) -> str:
     """The runs in a few lines: their numbers, their failures and the notes of their reader."""
-    cost, status = runs["cost"].values, runs["status"].values
-    unit = runs["cost"].attrs["units"]
+    unit, instances = runs["cost"].attrs["units"], runs.sizes["instance"]
     names = [str(name) for name in runs["algorithm"].values]
     shown = ", ".join(names[:6]) + (", ..." if names[6:] else "")
     each = (runs["status"] != Status.ABSENT).sum("run").values
-    limits = cost[status == Status.CUTOFF]
+    limits = runs["cost"].values[runs["status"].values == Status.CUTOFF]
+    pairs = f"{plural(len(names), 'algorithm')} ({shown}), {plural(instances, 'instance')}"
+    cut_off = f" (cut off at {_span(limits)})" if limits.size else ""
+    scored = f"; {runs['score'].count().item():,} with a score" if "score" in runs else ""
     lines = [
-        f"{plural(len(names), 'algorithm')} ({shown}), "
-        f"{plural(runs.sizes['instance'], 'instance')}, "
-        f"{plural(each.sum(), 'run')} ({_span(each)} for each pair), costs in {unit}",
-        f"{limits.size:,} censored"
-        + (f" (cut off at {_span(limits)})" if limits.size else "")
-        + f", {_failures(runs)}"
-        + (f"; {runs['score'].count().item():,} with a score" if "score" in runs else ""),
+        f"{pairs}, {plural(each.sum(), 'run')} ({_span(each)} for each pair), costs in {unit}",
+        f"{limits.size:,} censored{cut_off}, {_failures(runs)}{scored}",
         *notes_and_warnings(runs),
     ]
     return "\n  ".join(map(printable, lines))
@@ -243,3 +240,38 @@ def _failures(runs: xr.Dataset) -> str:
 def _span(values: np.ndarray) -> str:
     low, high = values.min(), values.max()
     return f"{low:,.10g}" if low == high else f"{low:,.10g} to {high:,.10g}"
+
+
+def solved_shares(status: Any) -> Any:
+    """The share of the runs along the last axis that finished, of an array or a DataArray."""
+    return (status < Status.CUTOFF).sum(axis=-1) / (status != Status.ABSENT).sum(axis=-1)
+
+
+def unstable(shares: xr.DataArray) -> list[dict[str, Any]]:
+    """Each unstable `instance` with its `algorithm` and its share `solved`, the lowest first."""
+    each = shares.to_series()
+    found = each[(each > 0) & (each < 1)].sort_values(kind="stable")
+    return found.reset_index(name="solved").to_dict("records")
+
+
+def tries_for(solved: float) -> int:
+    """The tries among which one finishes with a chance of 99%.
+
+    >>> tries_for(0.9), tries_for(0.7)
+    (2, 4)
+    """
+    return math.ceil(np.log(0.01) / np.log1p(-solved) - 1e-9)
+
+
+def instability(solved: float) -> str:
+    return f"{percent(solved)} solved, {plural(tries_for(solved), 'try')}"
+
+
+def unstable_lines(shares: xr.DataArray) -> list[str]:
+    """The worst unstable pairs in words, or no line if there is none."""
+    pairs = unstable(shares)
+    worst = pairs[:_MOST_LINES]
+    lines = [f"  {it['instance']}, {it['algorithm']}: {instability(it['solved'])}" for it in worst]
+    lines += [f"  and {len(more):,} more"] if (more := pairs[_MOST_LINES:]) else []
+    heading = "Unstable instances, worst first, with the tries that finish one 99% of the time:"
+    return [*map(printable, [heading, *lines])] if pairs else []

@@ -7,6 +7,7 @@ are built through it, and checked against it when they are loaded.
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from enum import IntEnum
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -29,18 +30,16 @@ class Variable:
     long_name: str
     dtype: str | None = "float64"  # None keeps integer costs integer and real costs real
     units: str = "1"
-    flags: tuple[str, ...] = ()  # the meanings of the codes 0, 1, ...
+    flags: type[IntEnum] | None = None  # the meanings of the codes 0, 1, ...
     optional: bool = False
 
     def of(self, values: ArrayLike, unit: str) -> xr.Variable:
         """The values as an xarray variable with this declaration's attributes."""
-        attrs: dict[str, Any] = {
-            "long_name": self.long_name,
-            "units": unit if self.units == COST else self.units,
-        }
+        units = unit if self.units == COST else self.units
+        attrs: dict[str, Any] = {"long_name": self.long_name, "units": units}
         if self.flags:
             attrs["flag_values"] = np.arange(len(self.flags), dtype="int8")
-            attrs["flag_meanings"] = " ".join(self.flags)
+            attrs["flag_meanings"] = " ".join(map(str, self.flags))
         return xr.Variable(self.dims, np.asarray(values, dtype=self.dtype), attrs)
 
 

@@ -8,8 +8,7 @@ import xarray as xr
 
 from qgpipe.arrays import Array
 from qgpipe.datasets.results import RESTARTS, Estimate
-from qgpipe.datasets.runs import algorithm_names
-from qgpipe.datasets.stability import solved_shares
+from qgpipe.datasets.runs import algorithm_names, solved_shares
 from qgpipe.design.analysis import Analysis
 from qgpipe.design.options import RESAMPLES, Options
 from qgpipe.design.restart_search import RestartSearch, restart_analysis, restart_searches

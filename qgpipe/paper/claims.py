@@ -3,12 +3,11 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from qgpipe.arrays import Array
 from qgpipe.datasets.results import Dominance, Estimate, cells_by_order, mixes_of
 from qgpipe.formatting import number, with_interval
 from qgpipe.paper.verdicts import Claim, graded, over_instances, share_of, whole_percent
@@ -49,11 +48,9 @@ def _is_near(fill: float) -> bool:
 
 
 def _fills_text(fills: dict[int, Estimate]) -> str:
-    return "; ".join(
-        f"order {order}: "
-        + ("none" if np.isnan(fill.value) else with_interval(fill, "{:.3f}".format))
-        for order, fill in fills.items()
-    )
+    known = {order: fill for order, fill in fills.items() if not np.isnan(fill.value)}
+    texts = {order: with_interval(fill, "{:.3f}".format) for order, fill in known.items()}
+    return "; ".join(f"order {order}: {texts.get(order, 'none')}" for order in fills)
 
 
 def _cost_peak(cells: xr.Dataset) -> Iterator[Claim]:
@@ -82,10 +79,8 @@ def _peak(line: xr.Dataset) -> Estimate:
 def _phase_transition(cells: xr.Dataset) -> Iterator[Claim]:
     lines = cells_by_order(cells)
     halfway = {order: _halfway(line) for order, line in lines.items()}
-    is_complete = [
-        line["proven_sat"].values[0] >= _ALMOST and line["proven_unsat"].values[-1] >= _ALMOST
-        for line in lines.values()
-    ]
+    ends = ((line["proven_sat"][0], line["proven_unsat"][-1]) for line in lines.values())
+    is_complete = [bool(min(shares) >= _ALMOST) for shares in ends]
     near = [_is_near(value) for value, _, _ in halfway.values()]
     yield Claim(
         "phase-transition",
@@ -108,7 +103,7 @@ def _halfway(line: xr.Dataset) -> Estimate:
     return Estimate(*(_reaches_half(fill, curve) for curve in curves))
 
 
-def _reaches_half(fill: NDArray[np.float64], share: NDArray[np.float64]) -> float:
+def _reaches_half(fill: Array, share: Array) -> float:
     first = int(np.argmax(share >= 0.5))
     if first == 0:
         return np.nan
@@ -118,24 +113,31 @@ def _reaches_half(fill: NDArray[np.float64], share: NDArray[np.float64]) -> floa
 # Figures 3 to 7: which cost profile lies above which, and what a backtrack costs in time.
 
 
-def _pair(cells: xr.Dataset, name: str, algorithm: str, versus: str) -> NDArray[Any]:
+def _pair(cells: xr.Dataset, name: str, algorithm: str, versus: str) -> Array:
     return cells[name].sel(algorithm=algorithm, versus=versus).values
 
 
-def _dominates(cells: xr.Dataset, algorithm: str, versus: str) -> NDArray[np.bool_]:
+def _dominates(cells: xr.Dataset, algorithm: str, versus: str) -> Array:
     return _pair(cells, "dominance", algorithm, versus) == Dominance.DOMINATES
 
 
-def _is_overtaken(cells: xr.Dataset) -> NDArray[np.bool_]:
+def _is_overtaken(cells: xr.Dataset) -> Array:
     crosses = _pair(cells, "dominance", EARLY, LATE) == Dominance.CROSSES
     return crosses & _pair(cells, "leads_first", EARLY, LATE)
 
 
 def _empty_square(cell: xr.Dataset) -> Iterator[Claim]:
     if cell["known"].sel(algorithm=LATE) >= 15:
-        yield _solved_within_15(cell)
-    for algorithm, versus in _CHAIN:
-        yield _dominance(cell, algorithm, versus)
+        share = Estimate.of(cell.sel(algorithm=LATE).sel(cost=15, method="pad"), "cdf")
+        yield Claim(
+            "solved-within-15",
+            f"{LATE} finishes roughly 80% of its runs within 15 backtracks",
+            with_interval(share, "{:.1%}".format),
+            graded(abs(share.value - 0.8) <= 0.03, abs(share.value - 0.8) <= 0.1),
+            "77% to 83%; partly: 70% to 90%",
+            *share,
+        )
+    yield from (_dominance(cell, *pair) for pair in _CHAIN)
     crossing = Estimate.of(cell.sel(algorithm=EARLY, versus=LATE), "crossing")
     is_overtaken = bool(_is_overtaken(cell))
     yield Claim(
@@ -147,18 +149,6 @@ def _empty_square(cell: xr.Dataset) -> Iterator[Claim]:
         graded(is_overtaken and 3 <= crossing.value <= 7, is_overtaken),
         f"{_CROSSING}, from a cost of 3 to 7; partly: from another cost",
         *crossing,
-    )
-
-
-def _solved_within_15(cell: xr.Dataset) -> Claim:
-    share = Estimate.of(cell.sel(algorithm=LATE).sel(cost=15, method="pad"), "cdf")
-    return Claim(
-        "solved-within-15",
-        f"{LATE} finishes roughly 80% of its runs within 15 backtracks",
-        with_interval(share, "{:.1%}".format),
-        graded(abs(share.value - 0.8) <= 0.03, abs(share.value - 0.8) <= 0.1),
-        "77% to 83%; partly: 70% to 90%",
-        *share,
     )
 
 

@@ -1,7 +1,5 @@
 """A judged claim, the rules that several claims share, and the table of claims in its formats."""
 
-import csv
-import io
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -9,6 +7,7 @@ from dataclasses import astuple, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from scipy.special import betaincinv
 
 from qgpipe.datasets.results import Estimate
@@ -64,11 +63,8 @@ def over_instances(id: str, claim: str, holds: Sequence[bool], test: str, aside:
 
 
 def as_csv(claims: Iterable[Claim]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(column.name for column in fields(Claim))
-    writer.writerows(map(astuple, claims))
-    return text.getvalue()
+    table = pd.DataFrame(map(astuple, claims), columns=[column.name for column in fields(Claim)])
+    return table.to_csv(index=False, na_rep="nan")
 
 
 def as_markdown(claims: Iterable[Claim]) -> str:
@@ -80,18 +76,15 @@ def as_markdown(claims: Iterable[Claim]) -> str:
         "",
         "| Figure | The paper says | Measured | Verdict | Rule for reproduced |",
         "|---|---|---|---|---|",
-        *(
-            f"| {each.figure} | {each.claim} | {each.measured} | **{each.verdict}** | {each.rule} |"
-            for each in claims
-        ),
     ]
+    for it in claims:
+        lines.append(f"| {it.figure} | {it.claim} | {it.measured} | **{it.verdict}** | {it.rule} |")
     return "\n".join(lines) + "\n"
 
 
 def report_parts(tables: Iterable[str]) -> dict[str, Any]:
     """The template and the values that open the report with the claims of these CSV files."""
-    texts = (Path(path).read_text(encoding="utf-8") for path in tables)
-    claims = [row for text in texts for row in csv.DictReader(io.StringIO(text))]
+    claims = [row for path in tables for row in pd.read_csv(path, dtype=str).to_dict("records")]
     template = Path(__file__).with_name("claims.html")
     return {"template": template, "claims": claims, "opening": _opening(claims)} if claims else {}
 
@@ -105,8 +98,7 @@ def _opening(claims: Sequence[dict[str, str]]) -> list[str]:
     ]
     for how, verdict in (("In full", REPRODUCED), ("In part", PARTLY)):
         if figures := dict.fromkeys(it["figure"] for it in claims if it["verdict"] == verdict):
-            lines.append(
-                f"  {how}: claims on Figure{'s' * (len(figures) > 1)} {', '.join(figures)}"
-            )
+            noun = "Figures" if len(figures) > 1 else "Figure"
+            lines.append(f"  {how}: claims on {noun} {', '.join(figures)}")
     failed = (claim for claim in claims if claim["verdict"] == NOT_REPRODUCED)
     return lines + [f"  Not at all, Figure {it['figure']}: {it['claim']}" for it in failed]

@@ -8,8 +8,8 @@ Every command gives `horizon`, `unit`, `confidence`, `instances`, `overhead`, `c
 `tail_index` and, for up to six, its `dominance` and `speed_ratio` `versus` each other.
 """
 
-import itertools
 import math
+from itertools import compress, islice
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ import xarray as xr
 
 from qgpipe.datasets.plans import plan_as_stored
 from qgpipe.datasets.results import Estimate, busy_counts, mixes_of, threads_of
-from qgpipe.datasets.stability import unstable
+from qgpipe.datasets.runs import unstable
 from qgpipe.present.plans import plan_outlook, slots
 from qgpipe.present.sentences import (
     cores_sentence,
@@ -25,7 +25,7 @@ from qgpipe.present.sentences import (
     restart_recommendation,
     sampling_sentence,
 )
-from qgpipe.present.tables import algorithm_rows, kind_rows, mix_rows, policy_rows, rows
+from qgpipe.present.tables import algorithm_rows, mix_rows, named_rows, policy_rows, rows
 from qgpipe.present.warnings import plan_warnings, portfolio_warnings, restart_warnings
 
 Json = dict[str, Any]
@@ -61,22 +61,19 @@ def portfolio_json(portfolios: xr.Dataset, profiles: xr.Dataset) -> Json:
         The counts of the `efficient` mixes at some lower horizons, and at the horizon.
     """
     settings = ("horizon", "penalty", "deadline", "overhead", "interleave", "time_slice")
-    return _plain(
-        {
-            **_settings(portfolios, *settings),
-            **{name: portfolios.attrs[name] for name in ("objective", "estimator")},
-            "results": [_result(portfolios, size) for size in portfolios["processors"].values],
-            "cores": rows(portfolios, "cores", "core_speedup"),
-            "enough_cores": int(portfolios["enough_cores"]),
-            "cores_advice": cores_sentence(portfolios),
-            "sampling_advice": sampling_sentence(portfolios),
-            "algorithms": algorithm_rows(profiles),
-            "threads": threads_of(portfolios),
-            "correlation": portfolios["correlation"].to_pandas().to_dict(),
-            "rank_correlation": portfolios["rank_correlation"].to_pandas().to_dict(),
-            "warnings": portfolio_warnings(portfolios),
-        }
-    )
+    answer = {
+        "results": [_result(portfolios, size) for size in portfolios["processors"].values],
+        "cores": rows(portfolios, "cores", "core_speedup"),
+        "enough_cores": int(portfolios["enough_cores"]),
+        "cores_advice": cores_sentence(portfolios),
+        "sampling_advice": sampling_sentence(portfolios),
+        "algorithms": algorithm_rows(profiles),
+        "threads": threads_of(portfolios),
+        "correlation": portfolios["correlation"].to_pandas().to_dict(),
+        "rank_correlation": portfolios["rank_correlation"].to_pandas().to_dict(),
+        "warnings": portfolio_warnings(portfolios),
+    }
+    return _with_settings(answer, portfolios, *settings, "objective", "estimator")
 
 
 def restarts_json(restarts: xr.Dataset, profiles: xr.Dataset) -> Json:
@@ -94,32 +91,15 @@ def restarts_json(restarts: xr.Dataset, profiles: xr.Dataset) -> Json:
     `unstable` has each `instance` and `algorithm` on which only some seeds finish, with the share
     `solved`, the lowest first.
     """
-    results = []
-    for name in restarts["algorithm"].values:
-        one = restarts.sel(algorithm=name)
-        tried = one.isel(cutoff=np.isfinite(one["stuck"].values))
-        curve = rows(tried, "cutoff", "expected", "stuck")
-        results.append(
-            {
-                "algorithm": name,
-                "recommended": one["schedule"].sel(policy=one["recommended"]).item(),
-                **rows(restarts.sel(algorithm=[name]), "best_cutoff")[0],
-                "policies": policy_rows(one),
-                "lowest": min(curve, key=lambda point: point["expected"].value),
-                "cutoffs": curve,
-            }
-        )
-    return _plain(
-        {
-            **_settings(restarts, "horizon", "overhead"),
-            "capped": bool(restarts.attrs["capped"]),
-            "results": results,
-            "algorithms": algorithm_rows(profiles),
-            "unstable": [each._asdict() for each in unstable(restarts["instance_solved"])],
-            "recommendation": restart_recommendation(restarts),
-            "warnings": restart_warnings(restarts),
-        }
-    )
+    answer = {
+        "capped": bool(restarts.attrs["capped"]),
+        "results": [_policies(restarts, name) for name in restarts["algorithm"].values],
+        "algorithms": algorithm_rows(profiles),
+        "unstable": unstable(restarts["instance_solved"]),
+        "recommendation": restart_recommendation(restarts),
+        "warnings": restart_warnings(restarts),
+    }
+    return _with_settings(answer, restarts, "horizon", "overhead")
 
 
 def plan_json(plan: xr.Dataset) -> Json:
@@ -133,60 +113,63 @@ def plan_json(plan: xr.Dataset) -> Json:
     the horizon. A turn with the algorithm and run of an earlier one resumes that run. Starting is
     part of a turn, and a solver with threads is listed on the first of its processors.
     """
-    attrs, kinds = plan.attrs, kind_rows(plan)
+    attrs, kinds = plan.attrs, named_rows(plan, "kind", "mean", "solved", "by_deadline")
     keys = ("processor", "algorithm", "run", "length")
-    turns = itertools.islice(slots(plan), MOST_TURNS)
-    return _plain(
-        {
-            **_settings(plan, "horizon", "penalty", "deadline", "overhead"),
-            **{name: attrs[name] for name in ("processors", "suspended", "objective", "single")},
-            "kind": attrs["chosen"],
-            **kinds[attrs["chosen"]],
-            "speedup": Estimate.of(plan, "speedup"),
-            "direct": attrs.get("direct") or None,
-            "attempts": dict(plan_as_stored(plan).attempts),
-            "kinds": kinds,
-            "pooled": bool(attrs["pooled"]),
-            "threads": threads_of(plan),
-            "turns": [{key: getattr(turn, key) for key in keys} for turn in turns],
-            "recommendation": plan_outlook(plan),
-            "warnings": plan_warnings(plan),
-        }
-    )
-
-
-def _settings(result: xr.Dataset, *names: str) -> Json:
-    attrs = {name: result.attrs.get(name) for name in (*names, "confidence", "instances")}
-    whole = {
-        name: int(value) for name, value in attrs.items() if value is not None and value % 1 == 0
+    turns = islice(slots(plan), MOST_TURNS)
+    answer = {
+        "kind": attrs["chosen"],
+        **kinds[attrs["chosen"]],
+        "speedup": Estimate.of(plan, "speedup"),
+        "direct": attrs.get("direct") or None,
+        "attempts": dict(plan_as_stored(plan).attempts),
+        "kinds": kinds,
+        "pooled": bool(attrs["pooled"]),
+        "threads": threads_of(plan),
+        "turns": [{key: getattr(turn, key) for key in keys} for turn in turns],
+        "recommendation": plan_outlook(plan),
+        "warnings": plan_warnings(plan),
     }
-    conflict = result.attrs.get("conflict") or None
-    return {**attrs, **whole, "unit": result["mean"].attrs["units"], "conflict": conflict}
+    settings = ("horizon", "penalty", "deadline", "overhead", "processors", "suspended")
+    return _with_settings(answer, plan, *settings, "objective", "single")
+
+
+def _with_settings(answer: Json, result: xr.Dataset, *names: str) -> Json:
+    """The answer in plain values, after these attributes and those that every command gives."""
+    attrs = {name: result.attrs.get(name) for name in (*names, "confidence", "instances")}
+    attrs |= {name: int(x) for name, x in attrs.items() if isinstance(x, float) and x.is_integer()}
+    attrs |= {"unit": result["mean"].attrs["units"], "conflict": result.attrs["conflict"] or None}
+    return _plain(attrs | answer)
+
+
+def _policies(restarts: xr.Dataset, algorithm: str) -> Json:
+    one = restarts.sel(algorithm=algorithm)
+    curve = rows(one.isel(cutoff=np.isfinite(one["stuck"].values)), "cutoff", "expected", "stuck")
+    return {
+        "algorithm": algorithm,
+        "recommended": one["schedule"].sel(policy=one["recommended"]).item(),
+        "best_cutoff": Estimate.of(one, "best_cutoff"),
+        "policies": policy_rows(one),
+        "lowest": min(curve, key=lambda point: point["expected"].value),
+        "cutoffs": curve,
+    }
 
 
 def _result(portfolios: xr.Dataset, processors: int) -> Json:
     mixes = mixes_of(portfolios, processors)
-    records = mix_rows(mixes)
-    efficient = mixes["efficient"].values
-    front = [records[row] for row in np.flatnonzero(efficient)]
-    horizons = zip(mixes["horizon"].values, mixes["ladder_efficient"].values.T, strict=True)
-    advice = portfolios.sel(processors=[processors])
+    records, efficient = mix_rows(mixes), mixes["efficient"].values
+    counts = [record["counts"] for record in records]
+    fronts = ([*compress(counts, flags)] for flags in mixes["ladder_efficient"].values.T)
+    horizons = zip(mixes["horizon"].values, fronts, strict=True)
     return {
         "processors": processors,
-        "efficient": sorted(front, key=lambda record: record["mean"].value),
+        "efficient": sorted(compress(records, efficient), key=lambda record: record["mean"].value),
         "recommended": records[0],
-        "busy": busy_counts(mixes, int(mixes["recommended"])),
+        "busy": busy_counts(mixes),
         "recommendation": portfolio_recommendation(portfolios, processors),
-        **rows(advice, *_ADVICE)[0],
+        **rows(portfolios.sel(processors=[processors]), *_ADVICE)[0],
         "possible": int(mixes["possible"]),
-        "others": [records[row] for row in np.flatnonzero(~efficient)],
-        "horizons": [
-            {
-                "horizon": horizon,
-                "efficient": [records[row]["counts"] for row in np.flatnonzero(flags)],
-            }
-            for horizon, flags in horizons
-        ],
+        "others": [*compress(records, ~efficient)],
+        "horizons": [{"horizon": horizon, "efficient": front} for horizon, front in horizons],
     }
 
 

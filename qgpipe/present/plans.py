@@ -11,10 +11,10 @@ from typing import Any
 import xarray as xr
 
 from qgpipe.datasets.plans import VIRTUAL_BEST, plan_as_stored, plan_of
-from qgpipe.datasets.results import Estimate, threads_of
+from qgpipe.datasets.results import threads_of
 from qgpipe.errors import InputError
 from qgpipe.files import StrPath
-from qgpipe.formatting import exact, number, percent, plural, with_interval
+from qgpipe.formatting import exact, number, percent, plural
 from qgpipe.parsing import local_config
 from qgpipe.plans import file
 from qgpipe.plans.file import declaring, solver_entries
@@ -28,14 +28,10 @@ from qgpipe.present.sentences import (
     cost_definition,
     gain_noun,
 )
+from qgpipe.present.tables import estimate_text
 from qgpipe.status import GAP
 
-KIND_NAMES = {
-    "single": "a single algorithm",
-    "mix": "a mix",
-    "restarts": "restarts",
-    "turns": "unequal turns",
-}
+KIND_NAMES = {"single": "a single algorithm", "mix": "a mix", "turns": "unequal turns"}
 
 
 def slots(stored: xr.Dataset) -> Iterator[Slot]:
@@ -54,7 +50,7 @@ def lane_widths(stored: xr.Dataset) -> list[int]:
 
 def plan_heading(stored: xr.Dataset) -> str:
     attrs = stored.attrs
-    kind = KIND_NAMES[attrs["chosen"]]
+    kind = KIND_NAMES.get(attrs["chosen"], attrs["chosen"])
     kind += f", but one call of {attrs['direct']} is quicker" if attrs.get("direct") else ""
     return f"The plan for {plural(attrs['processors'], 'processor')}: {kind}"
 
@@ -97,18 +93,15 @@ def plan_outlook(stored: xr.Dataset) -> str:
     start = f", including {exact(attrs['overhead'])} for each start" if attrs["overhead"] else ""
     rival = f"choosing one algorithm (here {attrs['single']})"
     if attrs["objective"] == "deadline":
-        expected = (
-            f"{percent(own['by_deadline'])} solved by {exact(attrs['deadline'])} {unit}{start}"
-        )
-        points = with_interval(Estimate.of(stored, "deadline_gain"), lambda x: f"{100 * x:.1f}")
+        deadline = f"{exact(attrs['deadline'])} {unit}"
+        expected = f"{percent(own['by_deadline'])} solved by {deadline}{start}"
+        points = estimate_text(stored, "deadline_gain", lambda x: f"{100 * x:.1f}")
         gain = f"The gain over {rival} is {points} percentage points"
         is_sure = stored["deadline_gain_low"] > 0
     else:
-        mean = with_interval(Estimate.of(own, "mean"))
-        expected = f"{a_mean_of(mean, stored)}{start}, with {percent(own['solved'])} "
-        expected += "scored" if are_gaps(stored) else "solved"
-        speedup = with_interval(Estimate.of(stored, "speedup"))
-        gain = f"The {gain_noun(stored)} over {rival} is {speedup}"
+        mean, done = estimate_text(own, "mean"), "scored" if are_gaps(stored) else "solved"
+        expected = f"{a_mean_of(mean, stored)}{start}, with {percent(own['solved'])} {done}"
+        gain = f"The {gain_noun(stored)} over {rival} is {estimate_text(stored, 'speedup')}"
         is_sure = stored["speedup_low"] > 1
     if attrs["chosen"] == "single":
         gain = "Nothing more complex clearly gains"
@@ -162,12 +155,11 @@ def races_sentence(races: xr.Dataset) -> str:
 
 def _against_prediction(entrant: xr.Dataset) -> str:
     error = f" ± {number(entrant['error'], 2)}" if math.isfinite(entrant["error"]) else ""
+    predicted, observed = number(entrant["predicted"]), number(entrant["observed"]) + error
     if entrant["predicted"].attrs["units"] == GAP:
-        gaps = number(entrant["predicted"]), number(entrant["observed"])
-        return "predicted a gap of {}, observed {}".format(*gaps) + error
+        return f"predicted a gap of {predicted}, observed {observed}"
     unsolved = f", and {percent(1 - entrant['solved'])} unsolved" if entrant["solved"] < 1 else ""
-    observed = f"{number(entrant['observed'])}{error} on the clock{unsolved}"
-    return f"predicted {number(entrant['predicted'])} seconds, observed {observed}"
+    return f"predicted {predicted} seconds, observed {observed} on the clock{unsolved}"
 
 
 def write_plan(

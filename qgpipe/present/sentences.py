@@ -1,21 +1,15 @@
 """The results in plain words, for the commands and the report."""
 
 import math
+from collections.abc import Iterator
 from itertools import permutations
 
 import xarray as xr
 
-from qgpipe.datasets.results import (
-    Dominance,
-    Estimate,
-    busy_counts,
-    mix_label,
-    mixes_of,
-    threads_of,
-)
-from qgpipe.formatting import exact, number, percent, plural, with_interval
+from qgpipe.datasets.results import Dominance, busy_counts, mix_label, mixes_of, threads_of
+from qgpipe.formatting import exact, number, percent, plural
 from qgpipe.plans.members import format_mix
-from qgpipe.present.tables import as_drawn
+from qgpipe.present.tables import as_drawn, estimate_text
 from qgpipe.status import GAP
 
 NOTABLE = 0.1  # a share of a mean, or a difference of chances, that is worth mentioning
@@ -78,7 +72,7 @@ def _mix_advice(mixes: xr.Dataset, processors: int) -> str:
         return f"{where} no mix finishes within the horizon, so none can be recommended.{why}"
     unit, threads, name = mixes["mean"].attrs["units"], threads_of(mixes), mixes["single"].item()
     single = f"{processors // threads[name]} × {name}"
-    label, mean = mix_label(mixes, int(best["mix"])), with_interval(Estimate.of(best, "mean"))
+    label, mean = mix_label(mixes, int(best["mix"])), estimate_text(best, "mean")
     is_shared = attrs["interleave"] > 1
     if attrs["objective"] == "deadline":
         where += ", to do best by the deadline,"
@@ -87,21 +81,16 @@ def _mix_advice(mixes: xr.Dataset, processors: int) -> str:
             f"{where} do not interleave: {single} has mean {number(mixes['single_mean'])} {unit}, "
             f"and the best interleaved mix, {label}, has {mean}."
         )
-    busy = busy_counts(mixes, int(best["mix"]))
     if is_shared:
         what = f"{label}, {attrs['interleave']} to a processor"
     else:
+        busy = busy_counts(mixes)
         idle = processors - sum(copies * threads[each] for each, copies in busy.items())
         what = format_mix(busy) + (f", and leave {idle:,} idle" if idle else "")
     is_single = label == single and not is_shared
-    parts = [
-        f"{where} run {what}: {f'mean gap {mean}' if are_gaps(mixes) else f'mean {mean} {unit}'}.",
-        _no_gain(mixes) if is_single else _gain(mixes, single),
-        _in_time(mixes, is_single),
-        _held_out(mixes),
-        _origin(mixes),
-    ]
-    return " ".join(filter(None, parts))
+    cost = f"mean gap {mean}" if are_gaps(mixes) else f"mean {mean} {unit}"
+    gain = _no_gain(mixes) if is_single else _gain(mixes, single)
+    return " ".join([f"{where} run {what}: {cost}.", gain, *_further_figures(mixes, is_single)])
 
 
 def _no_gain(mixes: xr.Dataset) -> str:
@@ -112,7 +101,7 @@ def _no_gain(mixes: xr.Dataset) -> str:
 
 
 def _gain(mixes: xr.Dataset, single: str) -> str:
-    speedup = with_interval(Estimate.of(mixes, "speedup"))
+    speedup = estimate_text(mixes, "speedup")
     if mixes["speedup_low"] > 1:
         caveat = ""
     elif (share := float(mixes["gain_share"])) >= LIKELY:
@@ -122,30 +111,23 @@ def _gain(mixes: xr.Dataset, single: str) -> str:
     return f"The {gain_noun(mixes)} over the best single algorithm, {single}, is {speedup}{caveat}."
 
 
-def _in_time(mixes: xr.Dataset, is_single: bool) -> str:
-    if "single_by_deadline" not in mixes:
-        return ""
-    chance = with_interval(Estimate.of(mixes.isel(mix=0), "by_deadline"), percent)
-    rival = "" if is_single else f", and that algorithm {percent(mixes['single_by_deadline'])}"
-    return f"The mix has a chance of {chance} to finish by {exact(mixes.attrs['deadline'])}{rival}."
-
-
-def _held_out(mixes: xr.Dataset) -> str:
-    if "held_out_mean" not in mixes or mixes.sizes["algorithm"] == 1:
-        return ""
-    figures = [f"mean {number(mixes['held_out_mean'])}"]
-    figures.append(f"{gain_noun(mixes)} {number(mixes['held_out_speedup'])}")
-    if "held_out_by_deadline" in mixes:
-        figures.append(f"chance {percent(mixes['held_out_by_deadline'])}")
-    return f"On instances that the choice did not see: {', '.join(figures)}."
-
-
-def _origin(mixes: xr.Dataset) -> str:
-    if not mixes["pooled"]:
-        return ""
-    if mixes["extrapolated"][0]:
-        return "These figures are extrapolated: the mix has more copies than an instance has runs."
-    return f"{POOLED.capitalize()}."
+def _further_figures(mixes: xr.Dataset, is_single: bool) -> Iterator[str]:
+    """Sentences on the deadline, on unseen instances, and on where the figures come from."""
+    if "single_by_deadline" in mixes:
+        chance = estimate_text(mixes.isel(mix=0), "by_deadline", percent)
+        rival = "" if is_single else f", and that algorithm {percent(mixes['single_by_deadline'])}"
+        deadline = exact(mixes.attrs["deadline"])
+        yield f"The mix has a chance of {chance} to finish by {deadline}{rival}."
+    if "held_out_mean" in mixes and mixes.sizes["algorithm"] > 1:
+        figures = [f"mean {number(mixes['held_out_mean'])}"]
+        figures.append(f"{gain_noun(mixes)} {number(mixes['held_out_speedup'])}")
+        if "held_out_by_deadline" in mixes:
+            figures.append(f"chance {percent(mixes['held_out_by_deadline'])}")
+        yield f"On instances that the choice did not see: {', '.join(figures)}."
+    if mixes["pooled"] and mixes["extrapolated"][0]:
+        yield "These figures are extrapolated: the mix has more copies than an instance has runs."
+    elif mixes["pooled"]:
+        yield f"{POOLED.capitalize()}."
 
 
 def cores_sentence(portfolios: xr.Dataset, is_advice: bool = True) -> str:
@@ -153,7 +135,7 @@ def cores_sentence(portfolios: xr.Dataset, is_advice: bool = True) -> str:
     if portfolios.sizes["cores"] == 1:
         return ""
     cores, speedups = portfolios["cores"].values, portfolios["core_speedup"].values
-    most = with_interval(Estimate.of(portfolios.isel(cores=-1), "core_speedup"))
+    most = estimate_text(portfolios.isel(cores=-1), "core_speedup")
     fewest, verb = ("one", "is") if cores[0] == 1 else (cores[0], "are")
     noun = gain_noun(portfolios)
     text = f"The {noun} of {plural(cores[-1], 'processor')} over {fewest} is {most}"
@@ -170,7 +152,7 @@ def cores_sentence(portfolios: xr.Dataset, is_advice: bool = True) -> str:
 def sampling_sentence(portfolios: xr.Dataset) -> str:
     """What to sample next, to narrow the interval of the mean on the most processors."""
     mixes = mixes_of(portfolios, int(portfolios["processors"].max()))
-    instances, runs, limit = (float(mixes[f"wanted_{x}"]) for x in ("instances", "runs", "limit"))
+    instances, runs = float(mixes["wanted_instances"]), float(mixes["wanted_runs"])
     goal = f"To know the mean on {plural(int(mixes['processors']), 'processor')} within 10%"
     parts = []
     if not math.isnan(instances):
@@ -182,8 +164,7 @@ def sampling_sentence(portfolios: xr.Dataset) -> str:
             parts.append("More seeds would hardly help.")
     elif not math.isnan(runs):
         parts.append(f"{goal}, make about {runs:,.0f} runs of each algorithm.")
-    if are_gaps(mixes):
-        limit = math.nan
+    limit = math.nan if are_gaps(mixes) else float(mixes["wanted_limit"])
     if math.isfinite(limit):
         unit = mixes["mean"].attrs["units"]
         parts.append(f"A limit of about {number(limit)} {unit} should halve what is unsolved.")
@@ -211,61 +192,54 @@ def _restart_advice(restarts: xr.Dataset) -> str:
     if plain["unsolved"] == 1:
         return "No run finishes within the horizon, so no restarts can be recommended."
     at_least = "at least " if plain["unsolved"] > 0 and not restarts.attrs["capped"] else ""
-    cost = f"{with_interval(Estimate.of(best, 'mean'))} {unit}"
+    cost = f"{estimate_text(best, 'mean')} {unit}"
     if restarts.attrs["capped"]:
         cost += f", with costs capped at {exact(restarts.attrs['horizon'])}"
     if best["recommended"] == "none":
         return f"Run {name} without restarts: mean {at_least}{cost}. No schedule surely gains."
     advice = f"Run {name} with restarts {best['schedule'].item()}: mean {cost}."
     if best["speedup_low"] <= 1 < best["rerun_speedup_low"]:
-        speedup = with_interval(Estimate.of(best, "rerun_speedup"))
+        speedup = estimate_text(best, "rerun_speedup")
         return (
             f"{advice} Without them {percent(plain['unsolved'])} of runs are unsolved at the "
             f"horizon; the speed-up over starting again only there is {speedup}."
         )
     if best["speedup"] <= 1:  # advised all the same, so on account of crashes
         return f"{advice} Without restarts, a run that crashes never finishes."
-    speedup = with_interval(Estimate.of(best, "speedup"))
-    return f"{advice} The speed-up over no restarts is {at_least}{speedup}."
+    return f"{advice} The speed-up over no restarts is {at_least}{estimate_text(best, 'speedup')}."
 
 
 def dominance_sentences(distributions: xr.Dataset) -> list[str]:
     """A sentence for each pair of algorithms."""
     sentences, unit = [], distributions["cost"].attrs["units"]
-    names = [str(name) for name in distributions["algorithm"].values]
     drawn = as_drawn(distributions)
-    for (a, one), (b, other) in permutations(enumerate(names), 2):
+    for (a, one), (b, other) in permutations(enumerate(drawn["algorithm"].values), 2):
         pair = drawn.isel(algorithm=a, versus=b)
         if pair["dominance"] == Dominance.DOMINATES:
-            sentences.append(f"{one} dominates {other}{_by_how_much(pair)}.")
+            # A sure lead at low costs may be undone by a tail in which too few runs show a lag.
+            doubt = " where the runs can tell, but not surely in the mean"
+            where = "" if pair["speed_ratio_low"] > 1 else doubt
+            sentences.append(f"{one} dominates {other}{where}: it is {_as_quick(pair)}.")
         elif pair["dominance"] == Dominance.CROSSES and pair["leads_first"]:
-            crossing = with_interval(Estimate.of(pair, "crossing"))
             later = int(pair["crossings"]) - 1
             again = f"; the lead changes hands {plural(later, 'more time')}" if later else ""
-            overtakes = f"{other} overtakes it at {crossing} {unit}{again}"
+            overtakes = f"{other} overtakes it at {estimate_text(pair, 'crossing')} {unit}{again}"
             sentences.append(f"{one} leads at first; {overtakes}.")
         elif pair["dominance"] == Dominance.INDISTINGUISHABLE and a < b:
-            ahead = pair["speed_ratio"] >= 1
-            leader = pair if ahead else distributions.isel(algorithm=b, versus=a)
-            sentences.append(_without_a_lead(leader, *((one, other) if ahead else (other, one))))
+            leader = pair if pair["speed_ratio"] >= 1 else drawn.isel(algorithm=b, versus=a)
+            sentences.append(_without_a_lead(leader))
             if pair["dominance"] != distributions["dominance"][a, b]:
                 sentences[-1] += " Their curves cross, though only one of the leads is sure."
     return sentences
 
 
-def _by_how_much(pair: xr.Dataset) -> str:
-    if pair["speed_ratio_low"] > 1:
-        return f": it is {_as_quick(pair)}"
-    # A sure lead at low costs may be undone by a tail that too few runs reach to show a lag.
-    return f" where the runs can tell, but not surely in the mean: it is {_as_quick(pair)}"
-
-
 def _as_quick(pair: xr.Dataset) -> str:
-    return f"{with_interval(Estimate.of(pair, 'speed_ratio'))} times as quick"
+    return f"{estimate_text(pair, 'speed_ratio')} times as quick"
 
 
-def _without_a_lead(pair: xr.Dataset, one: str, other: str) -> str:
-    """The sentence for two algorithms of which neither dominates. `one` has the lower mean."""
+def _without_a_lead(pair: xr.Dataset) -> str:
+    """The sentence for two algorithms of which neither dominates. The first has the lower mean."""
+    one, other = pair["algorithm"].item(), pair["versus"].item()
     if pair["speed_ratio_low"] > 1:
         return f"{one} is {_as_quick(pair)} as {other}."
     if pair["speed_ratio_high"] < ALIKE:

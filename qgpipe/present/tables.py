@@ -4,22 +4,27 @@ The terminal, the JSON and the report all use the same rows, so that they give t
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from qgpipe.datasets.plans import VIRTUAL_BEST
-from qgpipe.datasets.results import Dominance, Estimate
-from qgpipe.datasets.stability import tries_for
-from qgpipe.formatting import exact, interval, number, percent, plural, several, with_interval
+from qgpipe.datasets.results import Dominance, Estimate, with_limits
+from qgpipe.datasets.runs import instability
+from qgpipe.formatting import exact, interval, number, percent, several, with_interval
 from qgpipe.plans.members import format_mix
 from qgpipe.status import FAILURE_NOUNS, GAP, Failure
 
 Row = dict[str, Any]
 
 PLAIN_LAG = 0.02  # A CDF that lies this far below another one plainly trails it.
+
+
+def estimate_text(point: xr.Dataset, name: str, as_text: Callable | None = None) -> str:
+    """A variable that has a single value, with its confidence interval."""
+    return with_interval(Estimate.of(point, name), as_text)
 
 
 def rows(dataset: xr.Dataset, *names: str) -> list[Row]:
@@ -29,9 +34,13 @@ def rows(dataset: xr.Dataset, *names: str) -> list[Row]:
     """
     columns = {name: dataset[name].values.tolist() for name in names if name in dataset}
     for name in [name for name in columns if f"{name}_low" in dataset]:
-        limits = (dataset[f"{name}_{end}"].values.tolist() for end in ("low", "high"))
-        columns[name] = list(map(Estimate, columns[name], *limits))
+        columns[name] = list(map(Estimate, *with_limits(dataset, name).tolist()))
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def named_rows(dataset: xr.Dataset, key: str, *names: str) -> dict[str, Row]:
+    """The rows by their value of the variable `key`."""
+    return dict(zip(dataset[key].values.tolist(), rows(dataset, *names), strict=True))
 
 
 def mix_rows(mixes: xr.Dataset) -> list[Row]:
@@ -47,14 +56,8 @@ def mix_rows(mixes: xr.Dataset) -> list[Row]:
 
 def policy_rows(restarts: xr.Dataset) -> dict[str, Row]:
     """The restart policies of one algorithm."""
-    found = rows(restarts, "schedule", "mean", "unsolved", "speedup", "rerun_speedup")
-    return dict(zip(restarts["policy"].values.tolist(), found, strict=True))
-
-
-def kind_rows(plan: xr.Dataset) -> dict[str, Row]:
-    """How each kind of plan did."""
-    found = rows(plan, "mean", "solved", "by_deadline")
-    return dict(zip(plan["kind"].values.tolist(), found, strict=True))
+    figures = ("mean", "unsolved", "speedup", "rerun_speedup")
+    return named_rows(restarts, "policy", "schedule", *figures)
 
 
 def as_drawn(distributions: xr.Dataset) -> xr.Dataset:
@@ -64,27 +67,22 @@ def as_drawn(distributions: xr.Dataset) -> xr.Dataset:
     """
     cdf, verdict = distributions["cdf"].values, distributions["dominance"]
     trails = (cdf[:, None] < cdf - PLAIN_LAG).any(axis=2) & (verdict.values == Dominance.DOMINATES)
-    return distributions.assign(
-        dominance=verdict.where(~(trails | trails.T), Dominance.INDISTINGUISHABLE)
-    )
+    drawn = verdict.where(~(trails | trails.T), Dominance.INDISTINGUISHABLE)
+    return distributions.assign(dominance=drawn)
 
 
 def algorithm_rows(distributions: xr.Dataset) -> dict[str, Row]:
     """Each algorithm by itself and, if they were compared, `versus` each other."""
-    names = distributions["algorithm"].values.tolist()
     keys = ("runs", "solved", "undecided", "crashed", "median", "median_is_bound", "tail_index")
-    found = dict(zip(names, rows(distributions, *keys), strict=True))
-    if "dominance" not in distributions:
-        return found
-    drawn = as_drawn(distributions)
-    for name, row in found.items():
-        one = drawn.sel(algorithm=name)
-        pairs = rows(one, "dominance", "leads_first", "crossings", "crossing", "speed_ratio")
-        row["versus"] = {
-            other: {**pair, "dominance": str(Dominance(pair["dominance"]))}
-            for other, pair in zip(names, pairs, strict=True)
-            if other != name
-        }
+    found = named_rows(distributions, "algorithm", *keys)
+    if "dominance" in distributions:
+        drawn = as_drawn(distributions)
+        figures = ("dominance", "leads_first", "crossings", "crossing", "speed_ratio")
+        for name, row in found.items():
+            others = drawn.sel(algorithm=name).drop_sel(versus=name)
+            row["versus"] = named_rows(others, "versus", *figures)
+            for pair in row["versus"].values():
+                pair["dominance"] = str(Dominance(pair["dominance"]))
     return found
 
 
@@ -103,32 +101,25 @@ class TextTable(NamedTuple):
 
 
 def algorithm_table(distributions: xr.Dataset) -> TextTable:
-    cells = [
-        [
-            name,
-            *(percent(row[share]) for share in ("solved", "undecided", "crashed")),
-            f"> {number(row['median'].value)}"
-            if row["median_is_bound"]
-            else with_interval(row["median"]),
-            with_interval(row["tail_index"]) if math.isfinite(row["tail_index"].value) else "-",
-        ]
-        for name, row in algorithm_rows(distributions).items()
-    ]
-    headings = ["algorithm", "finished", "cut off", "failed", "median", "tail index"]
+    cells = []
+    for name, row in algorithm_rows(distributions).items():
+        shares = (percent(row[share]) for share in ("solved", "undecided", "crashed"))
+        median, tail = row["median"], row["tail_index"]
+        cost = f"> {number(median.value)}" if row["median_is_bound"] else with_interval(median)
+        index = with_interval(tail) if math.isfinite(tail.value) else "-"
+        cells.append([name, *shares, cost, index])
     if distributions["cost"].attrs["units"] == GAP:
-        return TextTable(
-            ["algorithm", "scored", "median gap"], [[*x[:2], x[4]] for x in cells], (0, 2)
-        )
+        cells = [[name, scored, gap] for name, scored, _, _, gap, _ in cells]
+        return TextTable(["algorithm", "scored", "median gap"], cells, (0, 2))
+    headings = ["algorithm", "finished", "cut off", "failed", "median", "tail index"]
     return TextTable(headings, cells, (0, 4, 5))
 
 
 def failure_table(counted: xr.Dataset) -> TextTable:
     """Each algorithm's `runs`, and its `failures` of each kind."""
     nouns = [FAILURE_NOUNS[Failure[kind.upper()]] for kind in counted["failure"].values]
-    cells = [
-        [row["algorithm"], *(f"{count:,}" for count in (row["runs"], *row["failures"]))]
-        for row in rows(counted, "algorithm", "runs", "failures")
-    ]
+    each = rows(counted, "algorithm", "runs", "failures")
+    cells = [[it["algorithm"], *(f"{n:,}" for n in (it["runs"], *it["failures"]))] for it in each]
     return TextTable(["solver", "runs", *map(several, nouns)], cells, (0,))
 
 
@@ -153,26 +144,20 @@ def instance_table(cells: xr.Dataset, most: int) -> TextTable:
 def _on_instance(median: float, is_bound: bool, solved: float, least: float, most: float) -> str:
     text = "fails" if math.isinf(median) else "> " * is_bound + number(median)
     text += f" {interval((median, least, most))}" if least < most else ""
-    if 0 < solved < 1:
-        text += f"; {percent(solved)} solved, {plural(tries_for(solved), 'try')}"
-    return text
+    return text + (f"; {instability(solved)}" if 0 < solved < 1 else "")
 
 
 def mix_table(mixes: xr.Dataset, shown: Sequence[int] | np.ndarray) -> TextTable:
     """The mixes at these positions among those on one number of processors."""
     deadline = [f"by {exact(mixes.attrs['deadline'])}"] if "by_deadline" in mixes else []
-    cells = [
-        [
-            format_mix(row["counts"]),
-            *_mean(row["mean"]),
-            with_interval(row["std"]) + ("" if row["std_is_firm"] else "?"),
-            *(_quantile(row["quantiles"][level]) for level in ("0.5", "0.9")),
-            percent(row["unsolved"]),
-            *(percent(row["by_deadline"].value) for _ in deadline),
-            f"{row['efficient_share']:.0%}",
-        ]
-        for row in mix_rows(mixes.isel(mix=shown))
-    ]
+    cells = []
+    for row in mix_rows(mixes.isel(mix=shown)):
+        std = with_interval(row["std"]) + ("" if row["std_is_firm"] else "?")
+        costs = (row["quantiles"][level] for level in ("0.5", "0.9"))
+        quantiles = [number(cost) if math.isfinite(cost) else "> H" for cost in costs]
+        chances = [row["unsolved"], *(row["by_deadline"].value for _ in deadline)]
+        shares = [*map(percent, chances), f"{row['efficient_share']:.0%}"]
+        cells.append([format_mix(row["counts"]), *_mean(row["mean"]), std, *quantiles, *shares])
     unsolved = "no score" if mixes["mean"].attrs["units"] == GAP else "P(X>H)"
     headings = ["mix", "mean", "", "std", "median", "90%", unsolved, *deadline, "efficient"]
     return TextTable(headings, cells, (0, 2, 3))
@@ -184,33 +169,28 @@ def restart_table(restarts: xr.Dataset) -> TextTable:
         one = restarts.sel(algorithm=name)
         bound = "≥ " if one["unsolved"][0] > 0 and not restarts.attrs["capped"] else ""
         for policy, row in policy_rows(one).items():
-            is_plain, (mean, limits) = policy == "none", _mean(row["mean"])
-            cells.append(
-                [
-                    name if is_plain else "",
-                    f"{'*' if policy == one['recommended'] else ' '} {row['schedule']}",
-                    bound + mean if is_plain else mean,
-                    limits,
-                    percent(row["unsolved"]),
-                    "" if is_plain else bound + with_interval(row["speedup"]),
-                    with_interval(Estimate.of(one, "best_cutoff")) if policy == "fixed" else "",
-                ]
-            )
+            schedule = f"{'*' if policy == one['recommended'] else ' '} {row['schedule']}"
+            (mean, limits), unsolved = _mean(row["mean"]), percent(row["unsolved"])
+            if policy == "none":
+                cells.append([name, schedule, bound + mean, limits, unsolved, "", ""])
+            else:
+                speedup = bound + with_interval(row["speedup"])
+                cutoff = estimate_text(one, "best_cutoff") if policy == "fixed" else ""
+                cells.append(["", schedule, mean, limits, unsolved, speedup, cutoff])
     headings = ["algorithm", "restarts", "mean", "", "P(T>H)", "speed-up", "best cutoff"]
     return TextTable(headings, cells, (0, 1, 3, 5, 6))
 
 
 def plan_table(plan: xr.Dataset) -> TextTable:
     """The plan beside the best single algorithm and the virtual best."""
-    attrs, found = plan.attrs, kind_rows(plan)
+    attrs, cells = plan.attrs, []
     deadline = [f"by {exact(attrs['deadline'])}"] if "by_deadline" in plan else []
-    shown = {"the plan": attrs["chosen"], "best single": "single", VIRTUAL_BEST: VIRTUAL_BEST}
-    cells = [
-        [label, number(plan["mean"].sel(kind=kind), 4), percent(found[kind]["solved"])]
-        + [percent(found[kind]["by_deadline"]) for _ in deadline]
-        for label, kind in shown.items()
-        if kind != VIRTUAL_BEST or plan.sizes["algorithm"] > 1
-    ]
+    shown = {"the plan": attrs["chosen"], "best single": "single"}
+    shown |= {VIRTUAL_BEST: VIRTUAL_BEST} if plan.sizes["algorithm"] > 1 else {}
+    for label, kind in shown.items():
+        one = plan.sel(kind=kind)
+        shares = [one["solved"], *(one["by_deadline"] for _ in deadline)]
+        cells.append([label, number(one["mean"], 4), *map(percent, shares)])
     figures = ["mean gap", "scored"] if plan["mean"].attrs["units"] == GAP else ["mean", "solved"]
     return TextTable(["what to run", *figures, *deadline], cells, (0,))
 
@@ -218,7 +198,3 @@ def plan_table(plan: xr.Dataset) -> TextTable:
 def _mean(mean: Estimate) -> tuple[str, str]:
     """A mean with the three decimals that published scores have, and its interval."""
     return f"{mean.value:.3f}" if 0.1 <= mean.value < 1e12 else number(mean.value), interval(mean)
-
-
-def _quantile(cost: float) -> str:
-    return number(cost) if math.isfinite(cost) else "> H"

@@ -6,7 +6,7 @@ from rich.cells import cell_len
 
 from qgpipe.arrays import evenly
 from qgpipe.datasets.results import mixes_of, threads_of
-from qgpipe.datasets.stability import unstable_lines
+from qgpipe.datasets.runs import unstable_lines
 from qgpipe.formatting import confidence_level, exact, number, plural, printable
 from qgpipe.present.plans import held_out_basis, lane_lines, plan_heading, plan_outlook
 from qgpipe.present.sentences import (

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import product
 
 import xarray as xr
 
@@ -24,7 +25,7 @@ def portfolio_warnings(portfolios: xr.Dataset, is_advice: bool = True) -> list[s
     """Beside a plan the mixes are no advice, and only the warnings about their figures apply."""
     each = mixes_by_count(portfolios)
     if not is_advice:
-        return [*_by_count(each, _few_runs), *_by_count(each, _horizon)]
+        return [*_by_count(each, _few_runs, _horizon)]
     once = _one_run(portfolios, "copies gain more than the figures say, and mixes less")
     return [
         *portfolios.attrs.get("score_warnings", "").splitlines(),
@@ -33,24 +34,19 @@ def portfolio_warnings(portfolios: xr.Dataset, is_advice: bool = True) -> list[s
         *_by_count(each, _few_runs),
         *(once if portfolios["counts"].sum("algorithm").max() > 1 else ()),
         *_few_instances(portfolios),
-        *_by_count(each, _horizon),
-        *_by_count(each, _idle),
-        *_by_count(each, _search),
-        *_by_count(each, _unit_of_mix),
+        *_by_count(each, _horizon, _idle, _search, _unit_of_mix),
     ]
 
 
-def _by_count(each: list[xr.Dataset], check: Callable[[xr.Dataset], Iterator[str]]) -> list[str]:
-    """Each warning of a check once, with all the numbers of processors to which it applies."""
+def _by_count(each: list[xr.Dataset], *checks: Callable[..., Iterator[str]]) -> Iterator[str]:
+    """Each warning of the checks once, with all the numbers of processors to which it applies."""
     counts_of: dict[str, list[int]] = {}
-    for mixes in each:
+    for check, mixes in product(checks, each):
         for text in check(mixes):
             counts_of.setdefault(text, []).append(int(mixes["processors"]))
-    warnings = []
     for text, (*others, last) in counts_of.items():
         before = f"{', '.join(map(str, others))} and " if others else ""
-        warnings.append(f"On {before}{plural(last, 'processor')}, {text}")
-    return warnings
+        yield f"On {before}{plural(last, 'processor')}, {text}"
 
 
 def _misleading(mixes: xr.Dataset) -> Iterator[str]:
@@ -71,15 +67,10 @@ def _misleading(mixes: xr.Dataset) -> Iterator[str]:
             f"the speed-up is owed to the cap: the mix is unsolved at the horizon with chance "
             f"{percent(unsolved)}, and the single algorithm with {percent(single_unsolved)}."
         )
-    names = mixes["algorithm"].values.tolist()
-    used = [name for name, copies in mix_counts(mixes, int(best["mix"])).items() if copies]
-    if attrs["instances"] > 1 and all(_has_fixed_cutoff(name, names) for name in used):
+    fixed = tuple(f"{name}@fixed:" for name in mixes["algorithm"].values)
+    used = [name for name, copies in busy_counts(mixes).items() if copies]
+    if attrs["instances"] > 1 and all(name.startswith(fixed) for name in used):
         yield "the mix never ends on an instance that needs more than its fixed cutoffs; try luby."
-
-
-def _has_fixed_cutoff(name: str, names: list[str]) -> bool:
-    algorithm, _, schedule = name.rpartition("@")
-    return algorithm in names and schedule.startswith("fixed:")
 
 
 def _bottleneck(result: xr.Dataset) -> Iterator[str]:
@@ -105,6 +96,11 @@ def _few_runs(mixes: xr.Dataset) -> Iterator[str]:
                 f"{subject} judged from only {runs} runs on an instance: too few runs to trust "
                 f"the estimate or its interval; aim for {wanted}."
             )
+
+
+def _too_few(counts: xr.DataArray, wanted: int, purpose: str) -> Iterator[str]:
+    if few := [count for count in counts.values if 1 < count < wanted]:
+        yield f"Only {min(few)} runs on an instance: too few runs to {purpose}; aim for {wanted}."
 
 
 def _one_run(result: xr.Dataset, effect: str) -> Iterator[str]:
@@ -188,7 +184,7 @@ def _member(name: str) -> Member:
 
 
 def _unit_of_mix(mixes: xr.Dataset) -> Iterator[str]:
-    return _unit_of_cutoffs(mixes, busy_counts(mixes, int(mixes["recommended"])))
+    return _unit_of_cutoffs(mixes, busy_counts(mixes))
 
 
 def _unit_of_cutoffs(result: xr.Dataset, copies: dict[str, int]) -> Iterator[str]:
@@ -231,18 +227,14 @@ def _advised_restarts(restarts: xr.Dataset) -> Iterator[str]:
 
 
 def _restart_limits(restarts: xr.Dataset) -> Iterator[str]:
-    runs, attrs = restarts["fewest_runs"].values, restarts.attrs
-    if (few := (runs > 1) & (runs < FEW_RUNS)).any():
-        yield (
-            f"Only {runs[few].min()} runs on an instance: too few runs to see its rare quick "
-            f"finishes, so low cutoffs are misjudged; aim for {FEW_RUNS} or more."
-        )
+    purpose = "see its rare quick finishes, so low cutoffs are misjudged"
+    yield from _too_few(restarts["fewest_runs"], FEW_RUNS, purpose)
     unrestarted = restarts["recommended"].values == "none"
     unsolved = restarts["unsolved"].sel(policy="none").values[unrestarted].max(initial=0)
-    if attrs["capped"]:
+    if restarts.attrs["capped"]:
         yield (
             "Some instance is never solved within the horizon, and no restarts would end on it; "
-            f"so every total cost is capped at {exact(attrs['horizon'])}."
+            f"so every total cost is capped at {exact(restarts.attrs['horizon'])}."
         )
     elif unsolved > NOTABLE / 10:
         yield (
@@ -264,15 +256,11 @@ def plan_warnings(plan: xr.Dataset) -> list[str]:
 def _plan_limits(plan: xr.Dataset) -> Iterator[str]:
     attrs, unit = plan.attrs, plan["mean"].attrs["units"]
     has_restarts = (plan["restarts"] != "").any()
-    runs = plan["fewest_runs"].sel(algorithm=plan["runs"]).values
+    runs = plan["fewest_runs"].sel(algorithm=plan["runs"])
     wanted = FEW_SEEDS if attrs["pooled"] else FEW_FOR_A_COPY * attrs["processors"]
     if attrs["instances"] == 1:  # a plan is fitted on half of them
         wanted = 2 * max(wanted, FEW_RUNS)
-    if (few := (runs > 1) & (runs < wanted)).any():
-        yield (
-            f"Only {runs[few].min()} runs on an instance: too few runs to trust the plan of a "
-            f"randomized solver, or its figures; aim for {wanted}."
-        )
+    yield from _too_few(runs, wanted, "trust the plan of a randomized solver, or its figures")
     if has_restarts and attrs["overhead"] == 0:
         yield "The plan restarts and takes that to be free; give an overhead if it is not."
     has_turns = has_restarts or (plan["length"] < float("inf")).any()
@@ -285,18 +273,15 @@ def _plan_limits(plan: xr.Dataset) -> Iterator[str]:
 
 def wrong_answer_warnings(counted: xr.Dataset) -> Iterator[str]:
     """A warning for each algorithm whose `failures` include wrong answers."""
-    wrong = counted["failures"].sel(failure=str(Failure.WRONG))
-    for name, count in zip(wrong["algorithm"].values, wrong.values, strict=True):
-        if count:
-            yield f"{name} gave {plural(count, 'wrong answer')}. Race it only with its `check`."
+    wrong = counted["failures"].sel(failure=str(Failure.WRONG)).to_series()
+    for name, count in wrong[wrong > 0].items():
+        yield f"{name} gave {plural(count, 'wrong answer')}. Race it only with its `check`."
 
 
 def censoring_warnings(cells: xr.Dataset) -> Iterator[str]:
-    shares = cells["undecided"].max("cell")
+    shares = cells["undecided"].max("cell").to_series()
     if shares.max() > 0:
-        worst = shares.isel(algorithm=shares.values.argmax())
         yield (
-            f"Up to {percent(worst.item())} of the runs of an algorithm "
-            f"({worst['algorithm'].item()}) were cut off. They count as costing more than "
-            "their cutoff, and nothing is known beyond it."
+            f"Up to {percent(shares.max())} of the runs of an algorithm ({shares.idxmax()}) were "
+            "cut off. They count as costing more than their cutoff, and nothing is known beyond it."
         )

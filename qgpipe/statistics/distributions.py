@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from qgpipe.arrays import Array, thin
 from qgpipe.datasets.results import DISTRIBUTIONS
-from qgpipe.datasets.stability import solved_shares
+from qgpipe.datasets.runs import solved_shares
 from qgpipe.errors import InputError
 from qgpipe.parsing import parse_confidence
 from qgpipe.statistics.comparison import Comparison, compare, speed_ratio

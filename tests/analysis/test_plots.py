@@ -7,9 +7,8 @@ from matplotlib.text import Annotation, Text
 from qgpipe.design.portfolios.selection import portfolio
 from qgpipe.design.restarts import restarts
 from qgpipe.errors import InputError
-from qgpipe.present.plots.distributions import plot_cactus, plot_profile, plot_tails
+from qgpipe.present.plots.curves import plot_cactus, plot_profile, plot_restarts, plot_tails
 from qgpipe.present.plots.portfolios import plot_cores, plot_frontier, plot_horizons
-from qgpipe.present.plots.schedules import plot_restarts
 from qgpipe.present.plots.style import line_styles, new_figure, save_figure
 from qgpipe.present.sentences import cost_definition
 from qgpipe.present.text import portfolio_text, restarts_text
@@ -96,6 +95,15 @@ def test_the_cores_figure_draws_the_speed_ups_and_survives_a_mean_of_0(table):
     line = plot_cores(portfolio(table({"a": [1, 3]}), 2)).axes[0].lines[0]
     assert line.get_xydata() == pytest.approx(np.array([[1, 1], [2, 2 / 1.5]]))
     plot_cores(portfolio(table({"a": [[0], [1]], "b": [[1], [0]]}), 2)).draw_without_rendering()
+
+
+def test_an_infinite_limit_of_a_speed_up_leaves_the_cores_figure_by_the_top(table):
+    result = portfolio(table({"a": [1, 3]}), 2)
+    result["core_speedup_high"][-1] = np.inf
+    axes = plot_cores(result).axes[0]
+    band = axes.collections[0].get_paths()[0].vertices
+    assert axes.get_ylim()[1] < 3 < band[:, 1].max() < np.inf
+    assert "infinite" in axes.get_title("left")
 
 
 def test_a_public_plot_shows_in_a_notebook_and_names_a_wrong_dataset(table):

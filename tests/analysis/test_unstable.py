@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import qgpipe
-from qgpipe.datasets.stability import tries_for
+from qgpipe.datasets.runs import tries_for
 from qgpipe.present.tables import instance_table
 from qgpipe.solvers.diagnostics import seed_warning
 from qgpipe.study.jobs.aggregating import aggregate_cells

@@ -213,7 +213,7 @@ def test_a_page_that_says_to_call_the_solver_directly_gives_no_race():
 
 def test_every_kind_of_figure_has_its_plot():
     assert {name: plot.__name__ for name, plot in PLOTS.items()} == {
-        name: kind.plot for name, kind in FIGURE_KINDS.items()
+        kind: f"plot_{kind}" for kind in FIGURE_KINDS
     }
 
 

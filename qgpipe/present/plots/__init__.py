@@ -3,7 +3,7 @@
 from collections import ChainMap
 
 from qgpipe.present.figures import FIGURE_KINDS
-from qgpipe.present.plots import distributions, portfolios, schedules, studies
+from qgpipe.present.plots import curves, portfolios, studies
 
-_FUNCTIONS = ChainMap(*map(vars, (distributions, portfolios, schedules, studies)))
-PLOTS = {name: _FUNCTIONS[kind.plot] for name, kind in FIGURE_KINDS.items()}
+_FUNCTIONS = ChainMap(*map(vars, (curves, portfolios, studies)))
+PLOTS = {kind: _FUNCTIONS[f"plot_{kind}"] for kind in FIGURE_KINDS}

@@ -1,5 +1,7 @@
-"""Plots of portfolios: the mean–risk frontier, its change with the horizon, and the speed-up."""
+"""Plots of what to run on several processors: the mixes, the gain by processors, and a plan."""
 
+import itertools
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -10,24 +12,27 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
+from matplotlib.markers import CARETRIGHTBASE
+from matplotlib.patches import Patch
 from matplotlib.ticker import NullLocator
 
 from qgpipe.arrays import Array, evenly
-from qgpipe.datasets.results import PORTFOLIOS, mix_label, mixes_by_count
+from qgpipe.datasets.plans import plan_as_stored
+from qgpipe.datasets.results import PORTFOLIOS, mix_label, mixes_by_count, with_limits
 from qgpipe.errors import InputError
 from qgpipe.formatting import confidence_level, number, plural
+from qgpipe.plans.plan import Plan
+from qgpipe.present.plans import plan_heading
 from qgpipe.present.plots.style import (
     COLOURS,
     INK,
     MUTED,
-    caption,
     label_points,
     legend,
     line_styles,
+    log_axis,
     new_figure,
-    panelled_figure,
     plain,
-    plain_log_ticks,
     tidy,
 )
 from qgpipe.present.sentences import POOLED, cost_definition, gain_noun
@@ -35,6 +40,14 @@ from qgpipe.present.sentences import POOLED, cost_definition, gain_noun
 ALL_LABELLED = 24  # with more mixes, only efficient and pure ones get a label
 MOST_EFFICIENT_LABELS = 8
 _RING: dict[str, Any] = {"marker": "o", "markerfacecolor": "none", "color": INK, "linestyle": ""}
+
+
+def _panels(width: float, height: float, title: str, count: int) -> tuple[Figure, list[SubFigure]]:
+    """A figure of `count` panels, each of this size, in a grid that is nearly square."""
+    columns = math.ceil(math.sqrt(count))
+    rows = math.ceil(count / columns)
+    figure = new_figure(width * columns, height * rows, title)
+    return figure, list(figure.subfigures(rows, columns, squeeze=False).flat)[:count]
 
 
 def plot_frontier(
@@ -59,7 +72,7 @@ def plot_frontier(
     """
     PORTFOLIOS.check(portfolios)
     parts = mixes_by_count(portfolios, processors)
-    figure, panels = panelled_figure(7.2, 5.4, title, len(parts))
+    figure, panels = _panels(7.2, 5.4, title, len(parts))
     labellers = [_draw_frontier(panel, mixes) for panel, mixes in zip(panels, parts, strict=True)]
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
@@ -76,7 +89,8 @@ def _draw_frontier(panel: SubFigure, mixes: xr.Dataset) -> Callable[[], None]:
     counts, efficient = mixes["counts"].values, mixes["efficient"].values
     labelled = _worth_a_label(mixes)
     labels, key, letters = _labels(mixes, labelled)
-    axes = tidy(panel.subplots())
+    unit, caption = mixes["mean"].attrs["units"], _caption(mixes, key)
+    axes = tidy(panel.subplots(), caption, f"mean ({unit})", f"standard deviation ({unit})")
     palette = np.array([to_rgb(style["color"]) for style in line_styles(names).values()])
     blends = (counts @ palette / counts.sum(axis=1, keepdims=True)).clip(0, 1)
     is_coloured = len(names) <= len(COLOURS)
@@ -87,9 +101,6 @@ def _draw_frontier(panel: SubFigure, mixes: xr.Dataset) -> Callable[[], None]:
     axes.plot(*front.T, color=INK, linewidth=1, zorder=2)
     axes.plot(*points[efficient].T, markersize=9 if efficient.sum() < 25 else 4, zorder=4, **_RING)
     _intervals_and_scales(axes, mixes, labelled)
-    unit = mixes["mean"].attrs["units"]
-    axes.set(xlabel=plain(f"mean ({unit})"), ylabel=plain(f"standard deviation ({unit})"))
-    caption(axes, _caption(mixes, key))
     keys = {"efficient": Line2D([], [], markersize=9, **_RING)}
     keys[f"{confidence_level(mixes.attrs['confidence'])} intervals"] = Line2D([], [], color=MUTED)
     for row in range(len(names)) if is_coloured else letters:
@@ -126,24 +137,19 @@ def _labels(mixes: xr.Dataset, labelled: Array) -> tuple[list[str], str, dict[in
 
 
 def _intervals_and_scales(axes: Axes, mixes: xr.Dataset, labelled: Array) -> None:
-    mean, std = mixes["mean"].values[labelled], mixes["std"].values[labelled]
-    for name, draw, other, set_scale, set_limits in (
-        ("mean", axes.hlines, std, axes.set_xscale, axes.set_xlim),
-        ("std", axes.vlines, mean, axes.set_yscale, axes.set_ylim),
-    ):
+    for which, name, other in (("x", "mean", "std"), ("y", "std", "mean")):
+        draw = axes.hlines if which == "x" else axes.vlines
         values = mixes[name].values
-        low, high = (mixes[f"{name}_{end}"].values[labelled] for end in ("low", "high"))
-        draw(other, low, high, color=MUTED, linewidth=0.7, alpha=0.7, zorder=1)
+        _, low, high = with_limits(mixes, name)[:, labelled]
+        draw(mixes[other][labelled], low, high, color=MUTED, linewidth=0.7, alpha=0.7, zorder=1)
         least, most = min(values.min(), low.min()), max(values.max(), high.max())
         if 0 < 5 * values.min() < values.max():
             least = max(least, values.min() / 30)
             margin = (most / least) ** 0.1
-            set_scale("log")
-            set_limits(least / margin, most * margin)
-            plain_log_ticks(axes.xaxis if name == "mean" else axes.yaxis)
+            log_axis(axes, which, least / margin, most * margin)
         else:
             margin = (most - least) * 0.12 or most * 0.1 or 1.0
-            set_limits(max(least - margin, -margin / 3), most + margin)
+            axes.set(**{f"{which}lim": (max(least - margin, -margin / 3), most + margin)})
 
 
 def _caption(mixes: xr.Dataset, key: str) -> str:
@@ -187,7 +193,7 @@ def plot_horizons(
     rows = [_rows(mixes) for mixes in parts]
     labels = list(map(_row_labels, parts, rows))
     width = 5.4 + 0.065 * max(len(label) for some in labels for label in some)
-    figure, panels = panelled_figure(width, 2.0 + 0.27 * max(map(len, rows)), title, len(parts))
+    figure, panels = _panels(width, 2.0 + 0.27 * max(map(len, rows)), title, len(parts))
     for arguments in zip(panels, parts, rows, labels, strict=True):
         _draw_horizons(*arguments)
     return figure
@@ -209,8 +215,11 @@ def _rows(mixes: xr.Dataset) -> Array:
 
 
 def _draw_horizons(panel: SubFigure, mixes: xr.Dataset, rows: Array, labels: list[str]) -> None:
-    axes = tidy(panel.subplots())
     efficient, marks = mixes["ladder_efficient"].values, {}
+    shown, ever = (each.any(axis=1).sum() for each in (efficient[rows], efficient))
+    caption = f"The efficient set on {plural(int(mixes['processors']), 'processor')}"
+    caption += f"; only {shown} of its mixes are shown" if shown < ever else ""
+    axes = tidy(panel.subplots(), caption, f"horizon ({mixes['horizon'].attrs['units']})")
     is_cheapest = rows[:, None] == _cheapest(mixes)
     for name, chosen, marker, size, colour in (
         ("efficient, lowest mean", is_cheapest, "*", 14, INK),
@@ -223,10 +232,6 @@ def _draw_horizons(panel: SubFigure, mixes: xr.Dataset, rows: Array, labels: lis
     axes.set_xticks(range(len(horizons)), [number(horizon, 4) for horizon in horizons])
     axes.set_yticks(range(len(rows)), [plain(label) for label in labels])
     axes.set(xlim=(-0.5, len(horizons) - 0.5), ylim=(-0.6, len(rows) - 0.4))
-    axes.set_xlabel(plain(f"horizon ({mixes['horizon'].attrs['units']})"))
-    shown, ever = (each.any(axis=1).sum() for each in (efficient[rows], efficient))
-    some = f"; only {shown} of its mixes are shown" if shown < ever else ""
-    caption(axes, f"The efficient set on {plural(int(mixes['processors']), 'processor')}{some}")
     legend(panel, marks, ncols=3)
 
 
@@ -254,26 +259,78 @@ def plot_cores(portfolios: xr.Dataset, *, title: str = "") -> Figure:
     PORTFOLIOS.check(portfolios)
     if "cores" not in portfolios.coords:
         raise InputError("these portfolios were stored without speed-ups; design them again")
-    # A mean of 0 makes a speed-up 0 or infinite, which no logarithmic axis shows.
-    curve = portfolios[["core_speedup", "core_speedup_low", "core_speedup_high"]]
-    speedup, low, high = (each.where((each > 0) & (each < float("inf"))) for each in curve.values())
+    curves = with_limits(portfolios, "core_speedup")
     cores, enough = portfolios["cores"].values, int(portfolios["enough_cores"])
+    caption = f"Means: {cost_definition(portfolios)}"
+    caption += f"\n{POOLED.capitalize()}" if portfolios["pooled"].any() else ""
+    caption += "\nWhat leaves by the top is infinite: a mean is 0" if np.inf in curves else ""
     figure = new_figure(title=title)
-    axes = tidy(figure.subplots())
-    top = max(float(speedup.max()), 2, float(high.fillna(0).max())) * 1.3
-    band = axes.fill_between(cores, low, high.fillna(top), color=COLOURS[0], alpha=0.2, linewidth=0)
+    over = f"{gain_noun(portfolios)} over {plural(cores[0], 'processor')}"
+    axes = tidy(figure.subplots(), caption, "processors", over)
+    # A mean of 0 makes a speed-up 0 or infinite, which no logarithmic axis shows.
+    finite = curves[(curves > 0) & (curves < np.inf)]
+    least, most = finite.min(initial=1), finite.max(initial=2)
+    margin = 1.15 * (most / least) ** 0.03
+    log_axis(axes, "y", least / margin, most * margin)
+    speedup, low, high = curves.clip(1e-100, 1e100)
+    band = axes.fill_between(cores, low, high, color=COLOURS[0], alpha=0.2, linewidth=0)
     (line,) = axes.plot(cores, speedup, "o-", color=COLOURS[0], markersize=5)
     (linear,) = axes.plot(cores, cores / cores[0], ":", color=MUTED)
-    (marked,) = axes.plot(enough, speedup.sel(cores=enough), markersize=11, **_RING)
-    over = f"{gain_noun(portfolios)} over {plural(cores[0], 'processor')}"
-    axes.set(xscale="log", yscale="log", xlabel="processors", ylabel=over)
-    axes.set_ylim(float(low.min()) / 1.15, top)
+    (marked,) = axes.plot(enough, speedup[cores == enough], markersize=11, **_RING)
+    axes.set_xscale("log")
     axes.set_xticks(cores, [f"{count:,}" for count in cores], fontsize=8)
     axes.xaxis.set_minor_locator(NullLocator())
-    plain_log_ticks(axes.yaxis)
-    pooled = f"\n{POOLED.capitalize()}" if portfolios["pooled"].any() else ""
-    caption(axes, f"Means: {cost_definition(portfolios)}{pooled}")
     level = f"{confidence_level(portfolios.attrs['confidence'])} band"
     keys = {"best mix": line, level: band, "linear": linear, "enough: 90% of the most": marked}
     legend(figure, keys, ncols=4)
+    return figure
+
+
+_MOST_TURNS = 300  # drawn in a lane; later restarts are too close to tell apart
+_HATCHES = {"-": "", "--": "//", ":": "..", "-.": "xx"}
+
+
+def plot_plan(plan: xr.Dataset, *, title: str = "") -> Figure:
+    """Draw the turns of each processor against time.
+
+    Parameters
+    ----------
+    plan
+        As `plan` gives it.
+    title
+        Shown above the plot.
+
+    Examples
+    --------
+    >>> import qgpipe
+    >>> runs = qgpipe.sample(qgpipe.generate(20, 0), ["brelaz-s", "r-brelaz-r"], 200, cutoff=100)
+    >>> figure = qgpipe.plot_plan(qgpipe.plan(runs, 2))
+    """
+    whole, attrs = plan_as_stored(plan), plan.attrs
+    horizon, styles = attrs["horizon"] or 1, line_styles(whole.algorithms)
+    fills: dict[str, dict[str, Any]] = {
+        name: {"facecolor": style["color"], "hatch": _HATCHES.get(style["linestyle"], "oo")}
+        for name, style in styles.items()
+    }
+    groups = whole.groups
+    columns = max(int(70 / (8 + max(map(len, fills)))), 1)
+    figure = new_figure(7, 1.7 + 0.35 * len(groups) + 0.2 * len(fills) / columns, title)
+    key = "; at ▶ a suspended run resumes" if plan["resumes"].any() else ""
+    axes = tidy(figure.subplots(), plan_heading(plan) + key, whole.unit, "processors")
+    shortest = horizon
+    for row, (lane, _) in enumerate(groups):
+        slots = Plan((lane,)).slots(horizon, attrs["overhead"], bool(attrs["counted"]))
+        drawn, seen = list(itertools.islice(slots, _MOST_TURNS)), set()
+        drawn[-1] = drawn[-1]._replace(length=horizon - drawn[-1].start)
+        for start, _, name, run, length in drawn:
+            axes.barh(row, length, 0.7, start, edgecolor="white", linewidth=0.4, **fills[name])
+            if (name, run) in seen:
+                axes.plot(start, row, marker=CARETRIGHTBASE, color="white", markersize=7)
+            seen.add((name, run))
+        shortest = min(shortest, drawn[0].length)
+    scale, left = ("log", shortest / 3) if shortest < horizon / 30 else ("linear", 0)
+    axes.set(xscale=scale, xlim=(left, horizon), ylim=(len(groups) - 0.5, -0.5))
+    axes.set_yticks(range(len(groups)), [f"{copies} ×" for _, copies in groups])
+    axes.grid(False, axis="y")
+    legend(figure, {name: Patch(edgecolor="white", **fills[name]) for name in fills}, ncols=columns)
     return figure

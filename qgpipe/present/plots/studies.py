@@ -18,18 +18,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from qgpipe.datasets.results import cells_by_order
+from qgpipe.datasets.results import cells_by_order, with_limits
 from qgpipe.formatting import confidence_level, number, percent
-from qgpipe.present.plots.style import (
-    INK,
-    MUTED,
-    caption,
-    legend,
-    line_styles,
-    new_figure,
-    plain,
-    tidy,
-)
+from qgpipe.present.plots.style import INK, MUTED, legend, line_styles, new_figure, plain, tidy
 
 Published = Mapping[int, Mapping[float, float]]
 
@@ -48,25 +39,24 @@ def _lines(cells: xr.Dataset) -> tuple[str, list[tuple[str, int | None, xr.Datas
     return "fill", [(f"order {n}", n, line) for n, line in cells_by_order(cells).items()]
 
 
-def _grid_figure(panels: int, title: str, x: str, y_label: str) -> Figure:
+def _grid_figure(cells: xr.Dataset, panels: list[str], title: str, x: str, y_label: str) -> Figure:
     """A figure whose panels share their scales, with names on the outer axes."""
-    across = min(panels, _PANELS_ACROSS)
-    down = math.ceil(panels / across)
-    width, height = (3.6 * across, 1.2 + 2.7 * down) if panels > 1 else (7.5, 5.2)
+    across = min(len(panels), _PANELS_ACROSS)
+    down = math.ceil(len(panels) / across)
+    width, height = (3.6 * across, 1.2 + 2.7 * down) if len(panels) > 1 else (7.5, 5.2)
     figure = new_figure(width, height, title)
-    for index in range(panels):
+    for index, panel in enumerate(panels):
         first = figure.axes[0] if index else None
-        axes = tidy(figure.add_subplot(down, across, index + 1, sharex=first, sharey=first))
-        axes.set_xlabel(_AXIS_NAMES[x] if index + across >= panels else "")
-        axes.set_ylabel(y_label if index % across == 0 else "")
+        axes = figure.add_subplot(down, across, index + 1, sharex=first, sharey=first)
+        caption = f"{panel}, {cells.attrs['instances']:,} instances a point"
+        x_label = _AXIS_NAMES[x] if index + across >= len(panels) else ""
+        tidy(axes, caption, x_label, y_label if index % across == 0 else "")
     if x == "order":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     return figure
 
 
-def plot_median_cost(
-    cells: xr.Dataset, title: str = "", published: Published | None = None
-) -> Figure:
+def plot_cost(cells: xr.Dataset, title: str = "", published: Published | None = None) -> Figure:
     """Draw the median cost over the grid.
 
     A single algorithm gets a line for each order. Several get a line each, in a panel per order.
@@ -84,13 +74,12 @@ def plot_median_cost(
         panels = {name: {n: line.sel(algorithm=n) for n in names} for name, _, line in lines}
         styles = {name: style | {"marker": "o"} for name, style in line_styles(names).items()}
     y_label = f"median cost ({cells['median'].attrs['units']})"
-    figure = _grid_figure(len(panels), title, x, y_label)
+    figure = _grid_figure(cells, list(panels), title, x, y_label)
     for panel, axes in zip(panels, figure.axes, strict=True):
         for name, line in panels[panel].items():
             _draw_medians(axes, line[x].values, line, styles[name])
             theirs = points.get(name, {})
             axes.plot(list(theirs), list(theirs.values()), **styles[name] | _OPEN)
-        caption(axes, f"{panel}, {cells.attrs['instances']:,} instances a point")
     # The logarithmic axis turns linear below the smallest median, so that a median of 0 shows.
     medians = cells["median"].values
     step = 10 ** math.floor(math.log10(medians[medians > 0].min(initial=1)))
@@ -103,8 +92,7 @@ def plot_median_cost(
         keys["lower bound"] = Line2D([], [], color=INK, linestyle="none", marker="^")
     if any(points.values()):
         keys["published"] = Line2D([], [], **_PUBLISHED)
-    columns = min(len(keys), 6 if len(names) == 1 else 3)
-    legend(figure, keys, ncols=columns)
+    legend(figure, keys, ncols=6 if len(names) == 1 else 3)
     return figure
 
 
@@ -120,17 +108,15 @@ def _draw_medians(axes: Axes, x: Any, line: xr.Dataset, style: dict[str, Any]) -
     axes.plot(x[is_bound], median[is_bound], color=colour, linestyle="none", marker="^")
 
 
-def plot_phase_transition(
-    cells: xr.Dataset, title: str = "", published: Published | None = None
-) -> Figure:
+def plot_phase(cells: xr.Dataset, title: str = "", published: Published | None = None) -> Figure:
     """Draw, for each order, the share proven unsatisfiable and above it the undecided share."""
     x, lines = _lines(cells)
-    figure = _grid_figure(len(lines), title, x, "share unsatisfiable")
+    figure = _grid_figure(cells, [name for name, _, _ in lines], title, x, "share unsatisfiable")
     keys: dict[str, Line2D | Patch] = {
         "proven unsatisfiable": Line2D([], [], color=INK, marker="."),
         f"undecided (at most {percent(cells['open'].max())})": Patch(color=_DARK),
     }
-    for (name, order, line), axes in zip(lines, figure.axes, strict=True):
+    for (_, order, line), axes in zip(lines, figure.axes, strict=True):
         if cells.sizes["algorithm"] > 1:
             first = line.isel(algorithm=0)
             axes.fill_between(line[x], first["unsat"], 1 - first["sat"], color=_PALE, linewidth=0)
@@ -143,9 +129,7 @@ def plot_phase_transition(
         if points:
             (keys["published"],) = axes.plot(list(points), list(points.values()), **_PUBLISHED)
         axes.set_ylim(-0.04, 1.04)
-        caption(axes, f"{name}, {cells.attrs['instances']:,} instances a point")
-    columns = min(len(keys), 2 if len(lines) < _PANELS_ACROSS else 4)
-    legend(figure, keys, ncols=columns)
+    legend(figure, keys, ncols=2 if len(lines) < _PANELS_ACROSS else 4)
     return figure
 
 
@@ -153,24 +137,22 @@ _OBSERVED: dict[str, Any] = {"color": INK, "marker": "o", "markersize": 4, "ls":
 _PREDICTED = _OBSERVED | {"color": MUTED, "markerfacecolor": "white"}
 
 
-def plot_validation(validation: xr.Dataset, title: str = "") -> Figure:
+def plot_practice(validation: xr.Dataset, title: str = "") -> Figure:
     """Draw the observed mean of each mix and schedule, relative to its predicted mean."""
     plans, attrs, predicted = validation.sizes["plan"], validation.attrs, validation["predicted"]
     figure = new_figure(9, 2 + 0.3 * plans, title)
-    axes, keys = tidy(figure.subplots()), {}
-    for name, shift, style in (("predicted", -0.15, _PREDICTED), ("observed", 0.15, _OBSERVED)):
-        each = validation[[name, f"{name}_low", f"{name}_high"]] / predicted.where(predicted > 0)
-        mean, *limits = each.to_dataarray().values
-        keys[name] = axes.errorbar(
-            mean, np.arange(plans) + shift, None, abs(limits - mean), **style
-        )
-    labels = zip(validation["plan"].values, map(number, predicted.values), strict=True)
-    axes.set_yticks(range(plans), [plain(f"{plan} ({mean})") for plan, mean in labels])
-    axes.set(xlabel="mean, relative to the prediction", ylim=(plans - 0.4, -0.6))
-    legend(figure, keys, ncols=2)
     agreeing, level = validation["agrees"].sum().item(), confidence_level(attrs["confidence"])
     basis = f"{attrs['trials']:,} trials each; horizon {attrs['horizon']:,} backtracks"
-    caption(axes, f"{agreeing} of {plans} agree at {level} confidence\n{basis}")
+    caption = f"{agreeing} of {plans} agree at {level} confidence\n{basis}"
+    axes, keys = tidy(figure.subplots(), caption, "mean, relative to the prediction"), {}
+    for name, shift, style in (("predicted", -0.15, _PREDICTED), ("observed", 0.15, _OBSERVED)):
+        mean, *limits = with_limits(validation, name) / predicted.where(predicted > 0).values
+        places = np.arange(plans) + shift
+        keys[name] = axes.errorbar(mean, places, xerr=abs(limits - mean), **style)
+    labels = zip(validation["plan"].values, map(number, predicted.values), strict=True)
+    axes.set_yticks(range(plans), [plain(f"{plan} ({mean})") for plan, mean in labels])
+    axes.set_ylim(plans - 0.4, -0.6)
+    legend(figure, keys, ncols=2)
     return figure
 
 
@@ -180,7 +162,8 @@ _CLOUD: dict[str, Any] = {"s": 4, "alpha": 0.25, "linewidths": 0, "rasterized": 
 def plot_timing(timing: xr.Dataset, title: str = "") -> Figure:
     """Draw each run's CPU time against its backtracks, with the fitted and proportional lines."""
     figure = new_figure(title=title)
-    axes = tidy(figure.subplots())
+    caption = f"{timing.sizes['run']:,} runs of each strategy, on the study's own machine"
+    axes = tidy(figure.subplots(), caption, "backtracks", "CPU time (µs)")
     styles = line_styles(timing["algorithm"].values)
     backtracks = np.append(0, np.geomspace(0.1, max(timing["backtracks"].max().item(), 1), 100))
     keys = {}
@@ -191,12 +174,9 @@ def plot_timing(timing: xr.Dataset, title: str = "") -> Figure:
         label = f"{name}: {start:.3g} µs + {rate:.2g} µs a backtrack" if np.isfinite(rate) else name
         (keys[label],) = axes.plot(backtracks, start + rate * backtracks, **style)
     axes.set_xscale("symlog", linthresh=1, linscale=0.4)
-    axes.set_yscale("log")
-    axes.set_ylim(bottom=timing["seconds"].min().item() * 1e6 / 3 or None)
-    rate = timing["backtrack_seconds"].values.mean() * 1e6
-    axes.plot(backtracks[1:], rate * backtracks[1:], color=MUTED, linestyle="--", scaley=False)
-    keys["proportional"] = Line2D([], [], color=MUTED, linestyle="--")
-    axes.set(xlabel="backtracks", ylabel="CPU time (µs)", xlim=(-0.2, None))
+    least = timing["seconds"].min().item() * 1e6
+    axes.set(yscale="log", ylim=(least / 3 or None, None), xlim=(-0.2, None))
+    line = backtracks[1:], timing["backtrack_seconds"].values.mean() * 1e6 * backtracks[1:]
+    (keys["proportional"],) = axes.plot(*line, color=MUTED, linestyle="--", scaley=False)
     legend(axes, keys, loc="upper left")
-    caption(axes, f"{timing.sizes['run']:,} runs of each strategy, on the study's own machine")
     return figure

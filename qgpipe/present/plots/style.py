@@ -1,7 +1,6 @@
 """What all figures share: colours, axes, legends, labels beside points, and saving."""
 
 import io
-import math
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -10,9 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure, SubFigure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from qgpipe.arrays import Array
@@ -23,7 +20,6 @@ from qgpipe.formatting import number, printable
 # Okabe and Ito's palette, with Tol's wine in place of the yellow that white paper swallows.
 COLOURS = ("#0072B2", "#56B4E9", "#E69F00", "#D55E00", "#CC79A7", "#009E73", "#882255", "#000000")
 DASHES = ("-", "--", ":", "-.", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (9, 3)))
-MOST_BANDS = 8  # more confidence bands than this would hide each other
 INK, MUTED = "#222222", "#8C8C8C"
 
 _BUILT_IN = ("brelaz-s", "brelaz-r", "r-brelaz-s", "r-brelaz-r", "first-fail", "first-fail-min")
@@ -81,29 +77,19 @@ def new_figure(width: float = 7.0, height: float = 4.6, title: str = "") -> Figu
     return figure
 
 
-def panelled_figure(
-    width: float, height: float, title: str, count: int
-) -> tuple[Figure, list[SubFigure]]:
-    """A figure of `count` panels, each of this size, in a grid that is nearly square."""
-    columns = math.ceil(math.sqrt(count))
-    rows = math.ceil(count / columns)
-    figure = new_figure(width * columns, height * rows, title)
-    return figure, list(figure.subfigures(rows, columns, squeeze=False).flat)[:count]
+def tidy(axes: Axes, caption: str, xlabel: str = "", ylabel: str = "") -> Axes:
+    """Give the axes their names, a light grid and no box, and return them.
 
-
-def tidy(axes: Axes) -> Axes:
-    """Give the axes a light grid and no box, and return them."""
+    The caption is small print above them, such as the number of runs and the confidence level.
+    """
+    axes.set_title(plain(caption), loc="left", fontsize=8.5, color="#555555")
+    axes.set(xlabel=plain(xlabel), ylabel=plain(ylabel))
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color(MUTED)
     axes.tick_params(which="both", color=MUTED, labelsize=9)
     axes.grid(color="#E8E8E8", linewidth=0.6)
     axes.set_axisbelow(True)
     return axes
-
-
-def caption(axes: Axes, text: str) -> None:
-    """Put small print above the axes, such as the number of runs and the confidence level."""
-    axes.set_title(plain(text), loc="left", fontsize=8.5, color="#555555")
 
 
 def legend(owner: Axes | Figure | SubFigure, keys: Mapping[str, Any], **options: Any) -> None:
@@ -117,39 +103,11 @@ def legend(owner: Axes | Figure | SubFigure, keys: Mapping[str, Any], **options:
         text.set_text(plain(name))
 
 
-def keyed_figure(
-    width: float, height: float, title: str, styles: Mapping[str, Any], labels: Sequence[str]
-) -> Figure:
-    """A figure with a legend of lines below it, and the extra height that this takes."""
-    widest = 0.6 + 0.065 * max(map(len, labels))
-    rows = math.ceil(len(labels) / max(int(width / widest), 1))
-    figure = new_figure(max(width, widest), height + 0.2 * rows, title)
-    lines = (Line2D([], [], linewidth=2, **style) for style in styles.values())
-    keys = dict(zip(labels, lines, strict=True))
-    legend(figure, keys, ncols=math.ceil(len(labels) / rows), handlelength=2.4)
-    return figure
-
-
-def cost_axis(axes: Axes, costs: Array) -> None:
-    """Fit the x axis to ascending costs: logarithmic, with room for 0, if they span decades."""
-    last = costs.max(initial=0.0) or 1.0
-    first = costs[costs > 0].min(initial=last)
-    if last < 30 * first:
-        axes.set_xlim(0, last * 1.02)
-    elif costs[0] > 0:
-        axes.set_xscale("log")
-        axes.set_xlim(max(first, last / 1e7) / 1.2, last * 1.1)
-        plain_log_ticks(axes.xaxis)
-    else:
-        linear = 10 ** math.floor(math.log10(max(first, last / 1e7)))
-        axes.set_xscale("symlog", linthresh=linear, linscale=0.4)
-        axes.set_xlim(0, last * 1.1)
-
-
-def plain_log_ticks(axis: Axis) -> None:
-    """Where a log axis spans few decades, label 1, 2 and 5 in each as ordinary numbers."""
-    low, high = axis.get_view_interval()
+def log_axis(axes: Axes, which: str, low: float, high: float) -> None:
+    """Make the "x" or "y" axis logarithmic. Over few decades it has plain labels at 1, 2 and 5."""
+    axes.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
     if high < 500 * low and 1e-3 < low < high < 1e7:
+        axis = axes.xaxis if which == "x" else axes.yaxis
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axis.set_major_formatter(lambda value, _: number(value))
         axis.set_minor_formatter(NullFormatter())
@@ -199,16 +157,12 @@ def label_points(
         half = np.multiply(probe.get_window_extent().size, scale / 2) + 1
         probe.remove()
         offsets = _WAYS * (_DISTANCES[:, None] + 1 + half / np.abs(_WAYS).max(1, keepdims=True))
-        boxes, leaders = (
-            _boxes(spot + offsets, half),
-            _boxes(np.linspace(spot, spot + offsets, 12), 0),
-        )
+        boxes = _boxes(spot + offsets, half)
+        leaders = _boxes(np.linspace(spot, spot + offsets, 12), 0)
         is_crowded = (np.hypot(*(spots - spot).T) < _CROWDED).sum() > 1
         is_outside = ((boxes < frame[0]) | (boxes > frame[1])).any(axis=(1, 2))
         overlaps = _overlaps(boxes, np.vstack([_boxes(spots, 5), written]))
-        covers = np.sign([_overlaps(boxes, ink), _overlaps(leaders, written).sum(axis=0)]).sum(
-            axis=0
-        )
+        covers = np.sign(_overlaps(boxes, ink)) + np.sign(_overlaps(leaders, written).sum(axis=0))
         is_too_near = is_crowded & (_DISTANCES < 3 * _CROWDED)
         best = np.lexsort([_DISTANCES + 40 * covers, overlaps, is_outside, is_too_near])[0]
         written, ink = np.vstack([written, boxes[[best]]]), np.vstack([ink, leaders[:, best]])

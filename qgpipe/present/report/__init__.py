@@ -54,8 +54,9 @@ def _summary(topics: Sequence[Topic], opening: Sequence[str]) -> str:
     paragraphs = [[*opening], *items[:_MOST_ITEMS]]
     if more := items[_MOST_ITEMS:]:
         paragraphs.append([f"The report has {len(more):,} more."])
-    if warning := next(_warnings(topics), None):
-        paragraphs.append([f"Warning: {warning}"])
+    warnings = [each for topic in topics for each in topic.decision_warnings]
+    warnings += [f"{topic.title}: {each}" for topic in topics for each in topic.warnings]
+    paragraphs.append([f"Warning: {gravest}" for gravest in warnings[:1]])
     return "\n\n".join("\n".join(map(printable, lines)) for lines in paragraphs if lines) + "\n"
 
 
@@ -73,9 +74,3 @@ def _decisions(topics: Sequence[Topic], follows_claims: bool) -> Iterator[list[s
 
 def _indented(heading: str, lines: Iterable[str | None]) -> list[str]:
     return [heading, *(f"  {line}" for line in lines if line)]
-
-
-def _warnings(topics: Sequence[Topic]) -> Iterator[str]:
-    """The warnings about decisions, and then those about the runs."""
-    yield from (each for topic in topics for each in topic.decision_warnings)
-    yield from (f"{topic.title}: {each}" for topic in topics for each in topic.warnings)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from qgpipe.datasets.results import Estimate, busy_counts, mix_label, mixes_by_count
-from qgpipe.formatting import confidence_level, exact, number, percent, plural, with_interval
+from qgpipe.datasets.results import busy_counts, mix_label, mixes_by_count
+from qgpipe.formatting import confidence_level, exact, number, percent, plural
 from qgpipe.parsing import SECONDS_IN
 from qgpipe.plans.members import format_mix
 from qgpipe.present.plans import (
@@ -31,7 +31,7 @@ from qgpipe.present.sentences import (
     restart_recommendation,
     sampling_sentence,
 )
-from qgpipe.present.tables import failure_table, instance_table, mix_table
+from qgpipe.present.tables import estimate_text, failure_table, instance_table, mix_table
 from qgpipe.present.warnings import (
     censoring_warnings,
     plan_warnings,
@@ -234,7 +234,7 @@ def _plan_decision(plan: xr.Dataset, file: str) -> Decision:
 
 def _mix_decision(portfolios: xr.Dataset, mixes: xr.Dataset) -> Decision:
     processors = int(mixes["processors"])
-    command, note = _race_command(busy_counts(mixes, int(mixes["recommended"])), mixes)
+    command, note = _race_command(busy_counts(mixes), mixes)
     can_race = mixes["unsolved"][0] < 1 and mixes.attrs["interleave"] == 1
     return Decision(
         f"The mix for {plural(processors, 'processor')}",
@@ -262,7 +262,7 @@ def _race_command(mix: str | dict[str, int], result: xr.Dataset) -> tuple[str | 
 
 def _best_mix(mixes: xr.Dataset) -> str:
     best, name = mixes.isel(mix=0), mixes["single"].item()
-    label, unit = format_mix(busy_counts(mixes, int(best["mix"]))), mixes["mean"].attrs["units"]
+    label, unit = format_mix(busy_counts(mixes)), mixes["mean"].attrs["units"]
     where = f"On {plural(int(mixes['processors']), 'processor')}"
     if best["unsolved"] == 1:
         return f"{where} no mix finishes within the horizon."
@@ -307,7 +307,7 @@ def _median(point: xr.Dataset) -> str:
     unit = point["median"].attrs["units"]
     if point["median_is_bound"]:
         return f"more than {number(point['median'].item())} {unit}"
-    return f"{with_interval(Estimate.of(point, 'median'))} {unit}"
+    return f"{estimate_text(point, 'median')} {unit}"
 
 
 def _efficient_table(mixes: xr.Dataset) -> tuple[str, list[list[str]]]:
