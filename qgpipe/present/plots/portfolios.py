@@ -263,7 +263,7 @@ def plot_cores(portfolios: xr.Dataset, *, title: str = "") -> Figure:
     cores, enough = portfolios["cores"].values, int(portfolios["enough_cores"])
     caption = f"Means: {cost_definition(portfolios)}"
     caption += f"\n{POOLED.capitalize()}" if portfolios["pooled"].any() else ""
-    caption += "\nWhat leaves by the top is infinite: a mean is 0" if np.inf in curves else ""
+    caption += "\nBlue at the top edge is infinite: a mean is 0" if np.inf in curves else ""
     figure = new_figure(title=title)
     over = f"{gain_noun(portfolios)} over {plural(cores[0], 'processor')}"
     axes = tidy(figure.subplots(), caption, "processors", over)
