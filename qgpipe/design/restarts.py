@@ -18,8 +18,7 @@ import xarray as xr
 
 from qgpipe.arrays import Array, thin
 from qgpipe.datasets.results import RESTARTS, Estimate
-from qgpipe.datasets.runs import algorithm_names
-from qgpipe.datasets.stability import solved_shares
+from qgpipe.datasets.runs import algorithm_names, solved_shares
 from qgpipe.design.analysis import Analysis, CappedCost
 from qgpipe.design.options import RESAMPLES, Options
 from qgpipe.design.restart_model import RestartModel, Total
