@@ -1,6 +1,6 @@
 """Short hashes of settings and files. They go by content, so a touch or a move changes none."""
 
-import hashlib
+import io
 import json
 import re
 from functools import cache
@@ -17,7 +17,13 @@ FileState = tuple[int, ...]
 
 def digest(value: object) -> str:
     """A hash of anything that JSON can hold."""
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:12]
+    return _sha256(io.BytesIO(json.dumps(value, sort_keys=True).encode()))[:12]
+
+
+def _sha256(file: io.BufferedIOBase) -> str:
+    import hashlib  # A race takes no such hash, and need not wait for OpenSSL to load.
+
+    return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def of_file(path: Path, digits: int = 12) -> str:
@@ -45,7 +51,7 @@ def _of_file_in_state(path: str, state: FileState) -> str:
     if is_noted and note.exists():
         return note.read_text(encoding="ascii")
     with Path(path).open("rb") as file:
-        found = hashlib.file_digest(file, "sha256").hexdigest()
+        found = _sha256(file)
     if is_noted:
         write_text(note, found)
     return found

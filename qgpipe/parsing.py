@@ -40,9 +40,7 @@ def _decimal(value: object) -> Decimal:
     try:
         number = Decimal(str(value).strip())
     except InvalidOperation:
-        hint = (
-            "; give one number, without commas, as in 0.42 or 10_000" if "," in str(value) else ""
-        )
+        hint = "; give one number, without commas, as in 0.42 or 10_000" * ("," in str(value))
         raise InputError(f"{value!r} is not a number{hint}") from None
     if not number.is_finite() or not math.isfinite(number):
         raise InputError(f"{value!r} is not a finite number")

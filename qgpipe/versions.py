@@ -10,7 +10,6 @@ another strategy reaches are no part of it.
 """
 
 import ast
-import hashlib
 from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
@@ -20,27 +19,22 @@ from qgpipe.packaged import PACKAGE
 
 VERSION = "1"  # raise it if the golden values ever must change
 TESTED = {
-    "generators": "a0c7bd5f0e59",
-    "seeds": "6388079ea674",
+    "generators": "0bb6418d6faa",
+    "seeds": "57555620589d",
     "writers": "e11448a53548",
-    "brelaz-s": "469f8d141c2b",
-    "brelaz-r": "aa54405e2986",
-    "r-brelaz-s": "0835a5a96b59",
-    "r-brelaz-r": "c7d9750af17c",
-    "first-fail": "b3e0ecbdfd9a",
-    "first-fail-min": "247ef71ddb05",
-    "belief": "994c1d8fb607",
+    "brelaz-s": "8dec4844b140",
+    "brelaz-r": "03ba697526ec",
+    "r-brelaz-s": "ddb5e2a471b1",
+    "r-brelaz-r": "9819500235c4",
+    "first-fail": "ac5a13ca07da",
+    "first-fail-min": "68f877427fcb",
+    "belief": "607add709579",
 }
 
 _SEEDS = "running/seeds.py"
 _SEARCH = ("search", "splitmix.py", _SEEDS)
 _SOURCES = {
-    "generators": (
-        "instances/generators.py",
-        "splitmix.py",
-        "study/jobs/generating.py",
-        _SEEDS,
-    ),
+    "generators": ("instances/generators.py", "splitmix.py", "study/jobs/generating.py", _SEEDS),
     "seeds": (_SEEDS,),
     "writers": ("instances/writing.py",),
 }
@@ -60,7 +54,7 @@ def exact_search_version() -> str:
 
     It spares the tenth of a second that parsing takes, for runs that need not outlast an upgrade.
     """
-    return hashlib.sha256(b"".join(_sources("search"))).hexdigest()
+    return digest([text.decode() for text in _sources("search")])
 
 
 def _sources(part: str) -> tuple[bytes, ...]:

@@ -14,7 +14,7 @@ from typing import Annotated, Any
 
 import typer
 
-from qgpipe.cli.common import Json, Solvers, note, whole_option
+from qgpipe.cli.common import Json, Solvers, note, option
 from qgpipe.design.options import Options, PlanOptions
 from qgpipe.errors import InputError, choice
 from qgpipe.files import check_writable
@@ -34,8 +34,8 @@ Runs = Annotated[
     list[Path],
     typer.Argument(metavar="RUNS", help="Runs from `qgpipe sample`, tables or an ASlib folder."),
 ]
-Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a .png, .pdf or .svg.")]
-Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a study's HTML page.")]
+Plot = Annotated[Path | None, option("FILE", "Draw a .png, .pdf or .svg.")]
+Report = Annotated[Path | None, option("FILE", "Write a study's HTML page.")]
 
 
 def with_flags(kind: type[Options], names: str) -> Callable[[Command], Command]:
@@ -59,8 +59,8 @@ def _flags(kind: type, names: list[str]) -> Iterator[inspect.Parameter]:
         metavar = (
             "X" if "[float" in str(field.type) else "N" if "[int" in str(field.type) else "TEXT"
         )
-        option = typer.Option(_FLAGS.get(name, flag(name)), help=helps[name], metavar=metavar)
-        text, by_name = Annotated[str | None, option], inspect.Parameter.KEYWORD_ONLY
+        declared = typer.Option(_FLAGS.get(name, flag(name)), help=helps[name], metavar=metavar)
+        text, by_name = Annotated[str | None, declared], inspect.Parameter.KEYWORD_ONLY
         yield inspect.Parameter(name, by_name, default=default, annotation=text)
 
 
@@ -72,12 +72,10 @@ def _flags(kind: type, names: list[str]) -> Iterator[inspect.Parameter]:
 )
 def portfolio(
     paths: Runs,
-    processors: Annotated[str, typer.Option(metavar="P[,P]", help="Numbers of processors.")],
+    processors: Annotated[str, option("P[,P]", "Numbers of processors.")],
     as_json: Json = False,
     plot: Plot = None,
-    plot_kind: Annotated[
-        str, typer.Option(metavar="KIND", help=", ".join(_MIX_PLOTS))
-    ] = "frontier",
+    plot_kind: Annotated[str, option("KIND", ", ".join(_MIX_PLOTS))] = "frontier",
     report: Report = None,
     **given: Any,
 ) -> None:
@@ -99,9 +97,7 @@ def restarts(
     paths: Runs,
     as_json: Json = False,
     plot: Plot = None,
-    plot_kind: Annotated[
-        str, typer.Option(metavar="KIND", help=", ".join(_RESTART_PLOTS))
-    ] = "restarts",
+    plot_kind: Annotated[str, option("KIND", ", ".join(_RESTART_PLOTS))] = "restarts",
     **given: Any,
 ) -> None:
     """Recommend whether and when to restart each algorithm."""
@@ -116,10 +112,8 @@ def restarts(
 @with_flags(PlanOptions, "algorithms objective horizon penalty deadline overhead suspended seed")
 def plan(
     paths: Runs,
-    processors: Annotated[int, whole_option("The processors that the plan may use.")],
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="The plan, for race.")
-    ] = None,
+    processors: Annotated[int, option("N", "The processors that the plan may use.")],
+    output: Annotated[Path | None, option("FILE", "The plan, for race.", "--output", "-o")] = None,
     solvers: Solvers = None,
     as_json: Json = False,
     plot: Plot = None,

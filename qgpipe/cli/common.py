@@ -10,39 +10,31 @@ from typing import Annotated, Any
 import typer
 
 from qgpipe.errors import InputError
-from qgpipe.parsing import parse_number, parse_whole
+from qgpipe.parsing import parse_fill, parse_number, parse_whole
 
+_NUMBERS: dict[str, Callable] = {"N": parse_whole, "X": parse_number, "F": parse_fill}  # by metavar
 _FEWEST_SECONDS, _MOST_SECONDS = 10.0, 600.0  # between two lines of progress
 
 
-def parsed_option(parse: Callable[[str], object], metavar: str, help: str, *names: str) -> Any:
-    """An option read by `parse`, whose InputError is reported with the option's name."""
+def option(metavar: str, help: str, *names: str) -> Any:
+    """An option with a value. A number is read as everywhere else, so it may be 1e6 or 1_000."""
 
-    def parser(text: str) -> object:
+    def parse(text: str) -> object:
         try:
-            return parse(text)
+            return _NUMBERS[metavar](text)
         except InputError as error:
-            raise typer.BadParameter(str(error)) from None
+            raise typer.BadParameter(str(error)) from None  # which names the option
 
+    parser = parse if metavar in _NUMBERS else None
     return typer.Option(*names, parser=parser, metavar=metavar, help=help)
-
-
-def whole_option(help: str, *names: str) -> Any:
-    """A whole number, which may be written 1e6 or 1_000_000."""
-    return parsed_option(parse_whole, "N", help, *names)
-
-
-def number_option(help: str, *names: str) -> Any:
-    return parsed_option(parse_number, "X", help, *names)
 
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Solvers = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="Where solvers are declared. [default: ./config.yaml]"),
+    Path | None, option("FILE", "Where solvers are declared. [default: ./config.yaml]")
 ]
 FirstSymbol = Annotated[
-    int | None, whole_option("0 or 1: where the file's symbols start, if that is ambiguous.")
+    int | None, option("N", "0 or 1: where the file's symbols start, if that is ambiguous.")
 ]
 
 

@@ -10,45 +10,31 @@ from typing import Annotated
 import typer
 
 import qgpipe
-from qgpipe.cli.common import (
-    FirstSymbol,
-    Json,
-    Solvers,
-    note,
-    number_option,
-    parsed_option,
-    progress_bar,
-    source,
-    whole_option,
-)
+from qgpipe.cli.common import FirstSymbol, Json, Solvers, note, option, progress_bar, source
 from qgpipe.errors import InputError
 from qgpipe.files import check_writable, remove_partial_files
 from qgpipe.instances import MODELS
-from qgpipe.parsing import parse_fill, whole
+from qgpipe.parsing import whole
 from qgpipe.search.strategies import PROPAGATIONS, STRATEGIES
 from qgpipe.status import Status
 
 app = typer.Typer()
 
 Output = Annotated[
-    Path | None,
-    typer.Option("--output", "-o", metavar="FILE", help="Where to write; by default, stdout."),
+    Path | None, option("FILE", "Where to write; by default, stdout.", "--output", "-o")
 ]
 Format = Annotated[
-    str | None,
-    typer.Option(metavar="NAME", help="pls, dzn or cnf; by default the extension of FILE, or pls."),
+    str | None, option("NAME", "pls, dzn or cnf; by default the extension of FILE, or pls.")
 ]
 
 
 @app.command()
 def generate(
-    order: Annotated[int, whole_option("Rows of the square.")],
-    fill: Annotated[float, parsed_option(parse_fill, "F", "Share of clues, as 0.42 or 42%.")],
-    model: Annotated[
-        str, typer.Option(metavar="NAME", help=f"One of {', '.join(MODELS)}.")
-    ] = "qcp",
-    seed: Annotated[int, whole_option("Seed of the family of instances.")] = 0,
-    index: Annotated[int, whole_option("Which instance of that family.")] = 0,
+    order: Annotated[int, option("N", "Rows of the square.")],
+    fill: Annotated[float, option("F", "Share of clues, as 0.42 or 42%.")],
+    model: Annotated[str, option("NAME", f"One of {', '.join(MODELS)}.")] = "qcp",
+    seed: Annotated[int, option("N", "Seed of the family of instances.")] = 0,
+    index: Annotated[int, option("N", "Which instance of that family.")] = 0,
     output: Output = None,
     format: Format = None,
 ) -> None:
@@ -84,31 +70,27 @@ STRATEGY_HELP = f"One of {', '.join(STRATEGIES)}; or STRATEGY+PROPAGATION+RESTAR
 
 Propagation = Annotated[
     str | None,
-    typer.Option(
-        metavar="NAME", help=f"One of {', '.join(PROPAGATIONS)}; a strategy's default is forward."
-    ),
+    option("NAME", f"One of {', '.join(PROPAGATIONS)}; a strategy's default is forward."),
 ]
 Restarts = Annotated[
-    str | None,
-    typer.Option(metavar="SCHEDULE", help="Such as fixed:100, luby:10 or geometric:10:1.5."),
+    str | None, option("SCHEDULE", "Such as fixed:100, luby:10 or geometric:10:1.5.")
 ]
-Seed = Annotated[int, whole_option("The same seed gives the same runs.")]
+Seed = Annotated[int, option("N", "The same seed gives the same runs.")]
 
 
 @app.command()
 def solve(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A partial Latin square.")],
-    strategy: Annotated[str | None, typer.Option(metavar="NAME", help=STRATEGY_HELP)] = None,
+    strategy: Annotated[str | None, option("NAME", STRATEGY_HELP)] = None,
     propagation: Propagation = None,
     restarts: Restarts = None,
     portfolio: Annotated[
-        str | None,
-        typer.Option(metavar="MIX", help="Race copies on threads: a=2,b=1 or '2 × a + 1 × b'."),
+        str | None, option("MIX", "Race copies on threads: a=2,b=1 or '2 × a + 1 × b'.")
     ] = None,
-    cutoff: Annotated[int | None, whole_option("The backtracks that each thread may use.")] = None,
-    timeout: Annotated[float | None, number_option("Stop after this many seconds.")] = None,
+    cutoff: Annotated[int | None, option("N", "The backtracks that each thread may use.")] = None,
+    timeout: Annotated[float | None, option("X", "Stop after this many seconds.")] = None,
     seed: Seed = 0,
-    threads: Annotated[int | None, whole_option("Cores to race on. [default: all]")] = None,
+    threads: Annotated[int | None, option("N", "Cores to race on. [default: all]")] = None,
     first_symbol: FirstSymbol = None,
     as_json: Json = False,
 ) -> None:
@@ -145,34 +127,26 @@ def sample(
         list[Path], typer.Argument(metavar="FILE", help="Squares, or any files for a solver.")
     ],
     strategy: Annotated[
-        list[str],
-        typer.Option(
-            metavar="NAME[,NAME]", help=f"{STRATEGY_HELP} Or a preset, or a declared solver."
-        ),
+        list[str], option("NAME[,NAME]", f"{STRATEGY_HELP} Or a preset, or a declared solver.")
     ],
-    runs: Annotated[int, whole_option("Runs of each strategy on each square.")],
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FILE", help="runs.nc or runs.csv.")
-    ],
+    runs: Annotated[int, option("N", "Runs of each strategy on each square.")],
+    output: Annotated[Path, option("FILE", "runs.nc or runs.csv.", "--output", "-o")],
     cutoff: Annotated[
-        int | None, whole_option("The backtracks that a run may use; optional with --time-limit.")
+        int | None, option("N", "The backtracks that a run may use; optional with --time-limit.")
     ] = None,
     ladder: Annotated[
         str | None,
-        typer.Option(
-            metavar="CUTOFF=RUNS,...",
-            help="Higher cutoffs for the first runs: 1e5=1000,1e6=100.",
-        ),
+        option("CUTOFF=RUNS,...", "Higher cutoffs for the first runs: 1e5=1000,1e6=100."),
     ] = None,
     propagation: Propagation = None,
     restarts: Restarts = None,
     timed: Annotated[bool, typer.Option("--timed", help="Cost runs in CPU seconds.")] = False,
     time_limit: Annotated[
-        float | None, number_option("The CPU seconds that a run may use; implies --timed.")
+        float | None, option("X", "The CPU seconds that a run may use; implies --timed.")
     ] = None,
     seed: Seed = 0,
     threads: Annotated[
-        int | None, whole_option("Cores to use; changes no result. [default: all]")
+        int | None, option("N", "Cores to use; changes no result. [default: all]")
     ] = None,
     first_symbol: FirstSymbol = None,
     solvers: Solvers = None,
@@ -183,48 +157,33 @@ def sample(
     """
     from qgpipe.datasets.runs import solved_shares, unstable_lines
     from qgpipe.instances.reading import read_square
-    from qgpipe.running.sample import (
-        Sampling,
-        ladders_as_asked,
-        remove_store,
-        store_beside,
-        stored_files,
-        warnings_about,
-    )
+    from qgpipe.running import sample as sampling
     from qgpipe.running.threads import unwinding_on_signals
     from qgpipe.tables.writing import check_runs_path, write_runs
 
     check_runs_path(output)
     check_writable(output)
     target = output.resolve() if output.is_symlink() else output
-    store = store_beside(target)
+    store = sampling.store_beside(target)
     # When the command is repeated, a * among the files matches the store too.
     paths = [source(path) for path in files if path != store or not store.is_dir()]
     if output.exists() and any(path.exists() and output.samefile(path) for path in paths):
         raise InputError(f"{output} is one of the instances; name another output")
     steps = None if ladder is None else _parse_ladder(ladder)
     asked = strategy, runs, cutoff, propagation, restarts, steps, timed, time_limit, solvers
-    ladders, made_by = ladders_as_asked(*asked, note)
+    ladders, made_by = sampling.ladders_as_asked(*asked, note)
     read = partial(read_square, first_symbol=first_symbol)
-    try:
-        with unwinding_on_signals():
-            with progress_bar("Sampling") as progress:
-                sampling = Sampling(store, paths, ladders, seed, threads, note, read)
-                sampled = sampling.run(made_by, progress)
-            write_runs(sampled, output)
-    except BaseException:
-        if any(path.stat().st_size for path in stored_files(store)):
-            note(f"the finished runs are kept in {store}; the same command goes on from them")
-        else:
-            remove_store(store)
-        raise
-    remove_store(store)
+    with sampling.until_written(store, note), unwinding_on_signals():
+        with progress_bar("Sampling") as progress:
+            call = sampling.Sampling(store, paths, ladders, seed, threads, note, read)
+            sampled = call.run(made_by, progress)
+        write_runs(sampled, output)
     remove_partial_files(target)
     status = sampled["status"].values
     counts = f"{status.size:,} runs, {(status == Status.CUTOFF).sum():,} cut off"
     scored = f", {sampled['score'].count().item():,} with a score" if "score" in sampled else ""
     note(f"wrote {output}: {counts}{scored}")
-    for line in [*unstable_lines(solved_shares(sampled["status"])), *warnings_about(sampled)]:
+    for line in unstable_lines(solved_shares(sampled["status"])) + sampling.warnings_about(sampled):
         note(line)
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from qgpipe.cli.common import note
+from qgpipe.cli.common import note, option
 from qgpipe.errors import InputError
 from qgpipe.formatting import printable
 from qgpipe.study import launch
@@ -32,9 +32,7 @@ def init(
 )
 def run(
     context: typer.Context,
-    only: Annotated[
-        list[str] | None, typer.Option(metavar="NAME[,NAME]", help="Run just these experiments.")
-    ] = None,
+    only: Annotated[list[str] | None, option("NAME[,NAME]", "Run just these experiments.")] = None,
     redo_crashed: Annotated[
         bool, typer.Option("--redo-crashed", help="Make the stored runs that crashed again.")
     ] = False,
@@ -63,9 +61,7 @@ def run(
 @app.command()
 def clean(
     delete: Annotated[bool, typer.Option("--delete", help="Remove what is listed.")] = False,
-    configfile: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="As for `qgpipe run`.")
-    ] = None,
+    configfile: Annotated[list[Path] | None, option("FILE", "As for `qgpipe run`.")] = None,
 ) -> None:
     """List the samples, figures and compiled kernels that this folder's study no longer uses."""
     from qgpipe.config.loading import config_files, load_config

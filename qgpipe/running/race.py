@@ -197,11 +197,9 @@ def _plan_of_mix(portfolio: Mix, solvers: Sequence[Solver]) -> Plan:
     terms = parse_mix(portfolio, known)
     check_range("the copies in a portfolio", sum(copies for _, copies in terms), 1, MAX_LANES)
     members = [member for member, copies in terms for _ in range(copies)]
-    restarted = [
-        units[each.algorithm] for each in members if each.schedule and each.algorithm in units
-    ]
+    restarted = (each.algorithm for each in members if each.schedule)
     otherwise = "backtracks" if restarts_in_backtracks(members) else "seconds"
-    unit = restarted[0] if restarted else otherwise
+    unit = next((units[name] for name in restarted if name in units), otherwise)
     return Plan(tuple((Turn(each),) for each in members), unit)
 
 

@@ -127,11 +127,7 @@ def keep_files(workdir: str | None, keep: StrPath | None, report: Callable[[str]
     """Copy the winner's files to the folder `keep`. Files that are lost or missing get a line."""
     if not (workdir and any(Path(workdir).iterdir())):
         if keep is not None:
-            why = (
-                "its folder is empty; name its files as {workdir}/NAME"
-                if workdir
-                else "it has none"
-            )
+            why = "it is empty; name its files as {workdir}/NAME" if workdir else "it has none"
             report(f"warning: no files for {keep} came from the winner's `workdir`, as {why}")
         return
     if keep is None:

@@ -10,7 +10,7 @@ import math
 import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from functools import cache, partial
 from pathlib import Path
@@ -212,13 +212,24 @@ def store_beside(output: Path) -> Path:
     return store_beside(store) if store.exists() and not store.is_dir() else store
 
 
-def stored_files(store: Path) -> list[Path]:
-    return list(store.glob(f"samples/*/{_CHUNK}.*.runs"))
+@contextmanager
+def until_written(store: Path, note: Note) -> Iterator[None]:
+    """Remove the store after the block, unless that fails when some runs have finished."""
+    pattern = f"samples/*/{_CHUNK}.*.runs"
+    try:
+        yield
+    except BaseException:
+        if any(path.stat().st_size for path in store.glob(pattern)):
+            note(f"the finished runs are kept in {store}; the same command goes on from them")
+        else:
+            _remove(store, pattern)
+        raise
+    _remove(store, pattern)
 
 
-def remove_store(store: Path) -> None:
+def _remove(store: Path, pattern: str) -> None:
     """Remove what sampling has put there, and no other file in a folder of that name."""
-    for path in stored_files(store):
+    for path in list(store.glob(pattern)):
         path.unlink(missing_ok=True)
         if not any(path.parent.glob("*.runs")):
             (path.parent / ABOUT).unlink(missing_ok=True)
@@ -360,9 +371,8 @@ def _batches(instances: Sequence[Square | Path]) -> Iterator[Labelled]:
 
 def _described(instances: Sequence[Square | Path]) -> dict[str, Any]:
     """The coordinates of the instances: their names and, if all are squares, orders and fills."""
-    names = _distinct_names(
-        [each.stem if isinstance(each, Path) else each.name for each in instances]
-    )
+    stems = [each.stem if isinstance(each, Path) else each.name for each in instances]
+    names = _distinct_names(stems)
     squares = [each for each in instances if isinstance(each, Square)]
     if len(squares) < len(names):
         return {"instance": names}

@@ -215,9 +215,8 @@ class Sampler:
         return f"{changes[0]} from the one that sampling started with" if changes else None
 
     def _always_crashing(self, runs: int, trouble: str | None) -> InputError:
-        return InputError(
-            f"{self.runner.name} failed in its first {plural(runs, 'run')}: {trouble}"
-        )
+        name = self.runner.name
+        return InputError(f"{name} failed in its first {plural(runs, 'run')}: {trouble}")
 
 
 def _has_failed(records: RunRecords) -> bool:
@@ -270,10 +269,8 @@ class RunTable:
             values["score"] = np.where(self.failure > Failure.GAVE_UP, np.nan, self.score)
         if not all(seeded := [runner.takes_seed for runner in self.runners]):
             values["seeded"] = seeded
-        unit, counted = self.runners[0].unit, self.is_counted
-        return runs_dataset(
-            {**instances, **values}, unit=unit, counted=counted, parameters=parameters
-        )
+        values, unit = {**instances, **values}, self.runners[0].unit
+        return runs_dataset(values, unit=unit, counted=self.is_counted, parameters=parameters)
 
 
 def _highest_limit(ladder: Ladder) -> float:

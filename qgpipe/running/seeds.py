@@ -8,8 +8,8 @@ This file is part of the code version of every stored run and set of instances, 
 derives a key or a seed belongs here. It imports no numpy, because `qgpipe race` loads it.
 """
 
-import hashlib
 import json
+from _blake2 import blake2b  # hashlib gives this very one, but first loads OpenSSL
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
@@ -36,7 +36,7 @@ def square_keys(squares: Any, duplicates: Iterable[int] | None = None) -> list[i
     numbers = earlier_duplicates(squares) if duplicates is None else duplicates
     for square, number in zip(squares, numbers, strict=True):
         salt = int(number).to_bytes(8, "little")
-        digest = hashlib.blake2b(square.tobytes(), digest_size=8, salt=salt).digest()
+        digest = blake2b(square.tobytes(), digest_size=8, salt=salt).digest()
         keys.append(int.from_bytes(digest, "little"))
     return keys
 
@@ -48,7 +48,7 @@ def file_key(path: Path) -> int:
 
 def solver_seed(seed: int, key: int, name: str, run: int) -> int:
     """The seed for one run, from 1 to MAX_SOLVER_SEED. No two runs on an instance share one."""
-    digest = hashlib.blake2b(json.dumps([int(seed), int(key), name]).encode()).digest()
+    digest = blake2b(json.dumps([int(seed), int(key), name]).encode()).digest()
     step, start, shift = (int.from_bytes(digest[at : at + 8]) for at in (0, 8, 16))
     spread = (1 + step % (MAX_SOLVER_SEED - 1)) * int(run) + start
     # Fifth powers permute the residues of this prime. Evenly spaced seeds would give

@@ -159,9 +159,8 @@ class StoredRuns:
     def __init__(self, sample: Sample, chunks: Iterable[str]) -> None:
         files = sample.chunks()
         parts = {chunk: read_files(files.get(chunk, [])) for chunk in chunks}
-        self.chunks = sorted(
-            parts, key=lambda c: (generation(c), parts[c]["limit"].max(initial=0), c)
-        )
+        limits = {chunk: records["limit"].max(initial=0) for chunk, records in parts.items()}
+        self.chunks = sorted(parts, key=lambda chunk: (generation(chunk), limits[chunk], chunk))
         # The last record stands for a run that was never made.
         absent = np.zeros(1, joined(part[:1] for part in parts.values()).dtype)
         absent["source"], absent["limit"], absent["stopped"] = 2**64 - 1, -1, True
@@ -189,9 +188,8 @@ def is_reusable(records: RunRecords, runner: Runner) -> NDArray[np.bool_]:
     """Whether each record shows how its run would end under the runner's time and memory limits."""
     is_over = records["megabytes"] > runner.memory_limit
     is_within = records["megabytes"] <= runner.memory_limit  # neither, if it was not measured
-    in_memory = (is_within | (runner.memory_limit == math.inf)) & (
-        records["failure"] != Failure.MEMOUT
-    )
+    is_within |= runner.memory_limit == math.inf
+    in_memory = is_within & (records["failure"] != Failure.MEMOUT)
     in_time = ~records["stopped"] | (records["limit"] >= runner.limit)
     return in_time & (in_memory | is_over)
 

@@ -143,9 +143,8 @@ class Solver:
             if name in (*self._run_placeholders, "output"):
                 raise KeyProblem("settings", name, problem="is filled in by qgpipe; rename it")
             if name not in placeholders(self._words) or not values:
-                raise KeyProblem(
-                    "settings", name, problem=f"needs values, and {{{name}}} in the command"
-                )
+                problem = f"needs values, and {{{name}}} in the command"
+                raise KeyProblem("settings", name, problem=problem)
         if (count := math.prod(map(len, self._settings.values()))) > _MOST_COMBINATIONS:
             problem = f"has {count:,} combinations, and the limit is {_MOST_COMBINATIONS:,}"
             raise KeyProblem("settings", problem=problem)
@@ -179,7 +178,6 @@ class Solver:
         keys["env"] = {name: filled(value, values) for name, value in entry.get("env", {}).items()}
         keys["stdin"] = entry.get("stdin") and filled(entry["stdin"], values)
         name = "/".join([self.name, *(f"{key}:{value}" for key, value in values.items())])
-        command, attempts = Command(fill(entry["command"]), **keys), entry.get("attempts")
-        return Program(
-            name, command, entry.get("format"), attempts or DEFAULT_ATTEMPTS, self.function
-        )
+        command = Command(fill(entry["command"]), **keys)
+        attempts = entry.get("attempts", DEFAULT_ATTEMPTS)
+        return Program(name, command, entry.get("format"), attempts, self.function)

@@ -275,9 +275,8 @@ def _spawn_supervisor(
         functions.flush()  # or each run would print it again
     elif not _can_fork():
         command = [sys.executable, "-P", "-c", _START, str(Path(__file__).parents[2]), note]
-        return subprocess.Popen(
-            command, stdin=launches, stdout=reports, start_new_session=True
-        ).wait
+        started = subprocess.Popen(command, stdin=launches, stdout=reports, start_new_session=True)
+        return started.wait
     if pid := os.fork():
         return partial(os.waitpid, pid, 0)
     try:

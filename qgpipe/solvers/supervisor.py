@@ -287,11 +287,8 @@ def _run(launch: Launch, wakeup: int, note: int, function: Function | None) -> R
             turn_ends = _watch(solver, output, usage, events)
             was_stopped, ended = not _has_exited(solver, usage), time.monotonic()
             met_limit = was_stopped and _seconds_left(launch, usage) <= 0
-            if (
-                met_limit
-                and launch.patterns.keys() & NUMBERS
-                and usage.megabytes <= launch.megabytes
-            ):
+            is_within_memory = usage.megabytes <= launch.megabytes
+            if met_limit and is_within_memory and launch.patterns.keys() & NUMBERS:
                 _interrupt(solver, output, usage, events)
         finally:
             code = _end_all(solver)

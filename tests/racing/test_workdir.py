@@ -113,5 +113,5 @@ def test_an_output_folder_is_the_runs_own_though_the_user_has_one_of_that_name(o
 def test_files_that_are_missing_or_removed_get_a_line():
     configure(a=writer("exit 10"), b={"command": "sh -c 'exit 10' {instance}", "workdir": True})
     assert "--keep DIR would keep them" in race(portfolio="a").notes[-1]
-    assert "its folder is empty" in race(portfolio="b", keep="kept").notes[-1]
+    assert "it is empty" in race(portfolio="b", keep="kept").notes[-1]
     assert race(portfolio="b").notes == ()
