@@ -49,14 +49,6 @@ def version(part: str, rules: OwnRules = frozenset(), definition: str = "") -> s
     return VERSION if TESTED.get(part) == code else f"{VERSION}+{code}"
 
 
-def exact_search_version() -> str:
-    """A version of all searches that any edit changes, even of a comment.
-
-    It spares the tenth of a second that parsing takes, for runs that need not outlast an upgrade.
-    """
-    return digest([text.decode() for text in _sources("search")])
-
-
 def _sources(part: str) -> tuple[bytes, ...]:
     roots = (PACKAGE / source for source in _SOURCES.get(part, _SEARCH))
     files = (sorted(root.rglob("[!.]*.py")) if root.is_dir() else [root] for root in roots)

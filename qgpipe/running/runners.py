@@ -120,7 +120,6 @@ class SearchRunner:
     cutoff: int = MAX_CUTOFF  # in backtracks
     timed: bool = False  # whether costs are CPU seconds
     time_limit: float = math.inf  # of a timed run
-    code: str | None = None  # stands in for the search's code version
 
     threads, memory_limit, megabytes, is_trusted = 1, math.inf, 100, True
 
@@ -152,8 +151,7 @@ class SearchRunner:
         return replace(self, time_limit=limit) if self.timed else replace(self, cutoff=int(limit))
 
     def identity(self) -> dict[str, Any]:
-        code = self.code or self.search.version
-        identity = {"search": self.name, "unit": self.unit, "code": code}
+        identity = {"search": self.name, "unit": self.unit, "code": self.search.version}
         # The limit of a timed run is its time, so a cutoff besides must set its runs apart.
         has_both = self.timed and self.cutoff < MAX_CUTOFF
         return identity | ({"cutoff": self.cutoff} if has_both else {})

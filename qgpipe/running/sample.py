@@ -55,7 +55,6 @@ from qgpipe.solvers.command import senses
 from qgpipe.solvers.declaration import Program
 from qgpipe.solvers.diagnostics import solver_warnings
 from qgpipe.status import Failure, Status
-from qgpipe.versions import exact_search_version
 
 _CHUNK = "1-sample"  # every start adds its files to this one chunk
 
@@ -186,7 +185,7 @@ def ladders_as_asked(
         for higher, few in (ladder or {}).items()
     )
     rungs = ladder_rungs(runs, cutoff, steps)
-    shared = bool(timed or own_limit), own_limit or math.inf, exact_search_version()
+    shared = bool(timed or own_limit), own_limit or math.inf
     ladders: list[Ladder] = [
         [(SearchRunner(each, limit, *shared), range(first, end)) for first, end, limit in rungs]
         if isinstance(each, Search)

@@ -18,7 +18,6 @@ from qgpipe.design.portfolios.ranking import LEVELS, Ranking, core_counts
 from qgpipe.design.portfolios.space import MixSpace
 from qgpipe.design.restarts import advised_members
 from qgpipe.plans.members import Member, parse_mix
-from qgpipe.statistics.pooling import needs_pooling, pooled_curves
 from qgpipe.statistics.run_data import RunData
 
 CDF_POINTS = 250
@@ -129,12 +128,13 @@ def predict_mix(
     horizon = data.horizon(options.horizon)
     analysis = Analysis(data, options, horizon)
     space = MixSpace(list(used), analysis)
-    exact_at, copies = analysis.exact_costs([horizon], used), sum(used.values())
-    is_pooled = needs_pooling(data, copies)
-    pooled = pooled_curves(data, horizon, exact_at, options.seed) if is_pooled else None
-    evaluation = Evaluation(space, analysis.bootstrap(exact_at), np.array([horizon]), pooled)
+    bootstrap, copies = (
+        analysis.bootstrap(analysis.exact_costs([horizon], used)),
+        sum(used.values()),
+    )
+    evaluation = Evaluation(space, bootstrap, np.array([horizon])).suited_to(copies)
     (mean,) = evaluation.costs(space.powers(np.array([list(used.values())]), copies)).mean
-    return Estimate(*map(float, evaluation.bootstrap.interval(mean + evaluation.joint.origin)))
+    return Estimate(*map(float, bootstrap.interval(mean + evaluation.joint.origin)))
 
 
 def _mix_space(runs: xr.Dataset, options: Options) -> MixSpace:
