@@ -37,7 +37,7 @@ bench: $(READY)
 
 # The schema by which editors check a config.
 schema: $(READY)
-	$(BIN)/python -m qgpipe.config.schema > config.schema.json
+	$(BIN)/python -m tools.config_schema > config.schema.json
 
 # Pins the newest versions that pyproject.toml allows, for every Python from 3.11 on.
 lock: $(READY)

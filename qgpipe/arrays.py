@@ -25,13 +25,8 @@ def thin(costs: Array, points: int) -> Array:
         return costs
     last, share = len(costs) - 1, points // 5
     by_size = np.geomspace(costs[costs > 0][0], costs[-1], share)
-    index = np.concatenate(
-        [
-            np.arange(share),
-            np.geomspace(share, last, share),
-            np.linspace(0, last, share),
-            last + 1 - np.geomspace(1, last, share),
-            np.searchsorted(costs, by_size).clip(max=last),
-        ]
-    )
+    from_start = np.arange(share), np.geomspace(share, last, share)
+    from_end = last + 1 - np.geomspace(1, last, share)
+    throughout = np.linspace(0, last, share), np.searchsorted(costs, by_size).clip(max=last)
+    index = np.concatenate([*from_start, *throughout, from_end])
     return costs[np.unique(index.round().astype(int))]

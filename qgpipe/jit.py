@@ -60,9 +60,8 @@ def cache_folder() -> Path | None:
     """The first usable folder for compiled code, or None if it can be kept nowhere."""
     if chosen := os.environ.get(CACHE_VARIABLE):
         if not _is_writable(Path(chosen)) and not Path(chosen).is_dir():
-            raise InputError(
-                f"{CACHE_VARIABLE} names {chosen}, which is not a folder and cannot be made"
-            )
+            problem = "which is not a folder and cannot be made"
+            raise InputError(f"{CACHE_VARIABLE} names {chosen}, {problem}")
         return Path(chosen)
     with suppress(RuntimeError):  # no home
         usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "qgpipe"
@@ -97,9 +96,8 @@ def source_hash(module: str) -> str:
     for name in (module, __name__):
         if file := getattr(sys.modules.get(name), "__file__", None):
             depth = name.count(".") - (Path(file).name != "__init__.py")
-            files |= imported_files(
-                Path(file), Path(file).parents[max(depth, 0)], in_functions=False
-            )
+            package = Path(file).parents[max(depth, 0)]
+            files |= imported_files(Path(file), package, in_functions=False)
     versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
     hashes = sorted(map(_hash_on_import, files))
     found = hashlib.sha256(repr((hashes, versions)).encode()).hexdigest()[:16]

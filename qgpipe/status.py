@@ -5,8 +5,15 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 
-class Status(IntEnum):
-    """The outcome of a run. The codes are part of the stored format."""
+class Code(IntEnum):
+    """Its numbers are part of the stored format, and it prints as a word."""
+
+    def __str__(self) -> str:
+        return self.name.lower()
+
+
+class Status(Code):
+    """The outcome of a run."""
 
     SAT = 0
     UNSAT = 1
@@ -15,17 +22,14 @@ class Status(IntEnum):
     CRASH = 4  # never finishes, whatever the cutoff
     ABSENT = 5  # pads an algorithm and instance that have fewer runs than others
 
-    def __str__(self) -> str:
-        return self.name.lower()
-
 
 FINISHED = (Status.SAT, Status.UNSAT, Status.SOLVED)
 GAP = "primal gap"  # the unit of a cost that says how far a run's score is from the best one
 OWN_LIMIT = "A solver that gives none when it is interrupted needs a lower limit of its own."
 
 
-class Failure(IntEnum):
-    """Why a run of the status CRASH has no answer that counts. The codes are stored too."""
+class Failure(Code):
+    """Why a run of the status CRASH has no answer that counts."""
 
     NONE = 0
     CRASH = 1  # a signal, or an exit code that is not listed
@@ -33,9 +37,6 @@ class Failure(IntEnum):
     WRONG = 3  # its checker, or another run's checked answer, refutes it
     MEMOUT = 4
     DOUBTED = 5  # the same solver gave this kind of answer wrongly, and its checker let that pass
-
-    def __str__(self) -> str:
-        return self.name.lower()
 
 
 FAILURE_NOUNS = {

@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from qgpipe.datasets.results import DESIGN_ATTRS, estimate, optional
+from qgpipe.datasets.results import estimate, optional
 from qgpipe.datasets.storage import COST, Schema, Variable
 from qgpipe.plans.members import Member, Schedule
 from qgpipe.plans.plan import Plan, Turn
@@ -31,29 +31,27 @@ PLAN = Schema(
         "by_deadline": Variable(_KIND, "held-out P(X <= deadline)", optional=True),
         **estimate("speedup", (), "mean of the single algorithm over that of the plan"),
         **optional(estimate("deadline_gain", (), "by_deadline less that of the single algorithm")),
-        "attempts": Variable(
-            _EACH, "misses that a race should allow, or 0", "int64", optional=True
-        ),
+        "attempts": Variable(_EACH, "misses to allow in a race, or 0", "int64", optional=True),
         "fewest_runs": Variable(_EACH, "fewest runs on any instance", "int64"),
         "deterministic": Variable(_EACH, "a second run would only repeat the first", "bool"),
         "threads": Variable(_EACH, "processors that one run takes", "int16"),
     },
-    attrs={
-        **DESIGN_ATTRS,
-        "chosen": "the kind of the plan",
-        "single": "the best single algorithm on all the runs",
-        "direct": "the algorithm to call directly, if a race would take longer than the plan saves",
-        "processors": "how many the plan may use",
-        "suspended": "the most runs that it may keep waiting at one time",
-        "objective": "what the plan is best at",
-        "horizon": "costs are capped here",
-        "penalty": "an unsolved run costs this many horizons",
-        "deadline": "the cost that by_deadline refers to, if any",
-        "reruns": "1 if plans are ranked by mean / solved, as if begun anew at the horizon",
-        "counted": "1 if an attempt that is cut off at c has used c + 1",
-        "pooled": "1 if the runs were few, and a model pooled the instances",
-    },
 )
+"""Its attributes, beside those that `results.py` gives for all advice:
+
+- `chosen`: the kind of the plan
+- `single`: the best single algorithm on all the runs
+- `direct`: the algorithm to call directly, if a race would take longer than the plan saves
+- `processors`: how many the plan may use
+- `suspended`: the most runs that it may keep waiting at one time
+- `objective`: what the plan is best at
+- `horizon`: costs are capped here
+- `penalty`: an unsolved run costs this many horizons
+- `deadline`: the cost that by_deadline refers to, if any
+- `reruns`: 1 if plans are ranked by mean / solved, as if begun anew at the horizon
+- `counted`: 1 if an attempt that is cut off at c has used c + 1
+- `pooled`: 1 if the runs were few, and a model pooled the instances
+"""
 
 _ENTRANT = ("entrant",)
 
@@ -67,13 +65,14 @@ RACES = Schema(
         "solved": Variable(_ENTRANT, "share of the races won within the horizon", optional=True),
         "slowdown": Variable(_ENTRANT, "time of the winning runs over theirs alone", optional=True),
     },
-    attrs={
-        "processors": "how many the plan may use",
-        "cpus": "how many the job had; with too few, there was no race",
-        "instances": "number of instances",
-        "trials": "races of each entrant",
-    },
 )
+"""Its attributes:
+
+- `processors`: how many the plan may use
+- `cpus`: how many the job had; with too few, there was no race
+- `instances`: number of instances
+- `trials`: races of each entrant
+"""
 
 
 def turn_columns(plan: Plan) -> dict[str, list[Any]]:

@@ -2,38 +2,43 @@
 
 `NAME_low` and `NAME_high` are the limits of a confidence interval of `NAME`, at the level in the
 dataset's attribute `confidence`. Only a study makes CELLS, VALIDATION and TIMING.
+
+All advice, which is PORTFOLIOS, RESTARTS and PLAN, has the CARRIED_ATTRS of its runs, and these:
+
+- `confidence`: level of every interval
+- `instances`: number of instances
+- `overhead`: cost of starting an attempt
+- `resamples`: number of bootstrap resamples
+- `bottleneck`: the algorithm and instance that hold the horizon far below other runs, if any
+- `conflict`: who answered sat where another answered unsat, if any did
+- `unrepeated`: the algorithms that count as deterministic only for lack of a second run
 """
 
 from dataclasses import replace
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from qgpipe.datasets.runs import CARRIED_ATTRS, RUNS
-from qgpipe.datasets.storage import COST, Schema, Variable
+from qgpipe.datasets.runs import RUNS
+from qgpipe.datasets.storage import COST, Dims, Schema, Variable
 from qgpipe.errors import InputError
 from qgpipe.formatting import plural
 from qgpipe.plans.members import format_mix
+from qgpipe.status import Code
 
 
-class Dominance(IntEnum):
-    """How one algorithm's CDF lies against another's. The codes are part of the stored format."""
+class Dominance(Code):
+    """How one algorithm's CDF lies against another's."""
 
     INDISTINGUISHABLE = 0
     DOMINATES = 1
     DOMINATED = 2
     CROSSES = 3
 
-    def __str__(self) -> str:
-        return self.name.lower()
 
-
-def estimate(
-    name: str, dims: tuple[str, ...], meaning: str, units: str = "1"
-) -> dict[str, Variable]:
+def estimate(name: str, dims: Dims, meaning: str, units: str = "1") -> dict[str, Variable]:
     return {
         name: Variable(dims, meaning, units=units),
         f"{name}_low": Variable(dims, f"lower confidence limit of {name}", units=units),
@@ -50,7 +55,6 @@ _PAIR = ("algorithm", "versus")
 _ALGORITHM = Variable(_EACH, "name of the algorithm", "str")
 _VERSUS = Variable(("versus",), "name of the algorithm compared with", "str")
 _COST = Variable(("cost",), "cost", units=COST)
-_COMMON = {"confidence": "level of every interval", "instances": "number of instances"}
 
 _COMPARISON = {
     "dominance": Variable(_PAIR, "the algorithm against the other", "int8", flags=Dominance),
@@ -79,18 +83,12 @@ DISTRIBUTIONS = Schema(
         "tail_start": Variable(_EACH, "cost above which the tail index is fitted", units=COST),
         "tail_share": Variable(_EACH, "P(X > tail_start)"),
     },
-    attrs=_COMMON,
 )
+"""Its attributes:
 
-DESIGN_ATTRS: dict[str, str] = {
-    **_COMMON,
-    **CARRIED_ATTRS,
-    "overhead": "cost of starting an attempt",
-    "resamples": "number of bootstrap resamples",
-    "bottleneck": "the algorithm and instance that hold the horizon far below other runs, if any",
-    "conflict": "who answered sat where another answered unsat, if any did",
-    "unrepeated": "the algorithms that count as deterministic only for lack of a second run",
-}
+- `confidence`: level of every interval
+- `instances`: number of instances
+"""
 
 _MIX = ("mix",)
 _LADDER = ("mix", "horizon")
@@ -158,18 +156,18 @@ PORTFOLIOS = Schema(
         "deterministic": Variable(_EACH, "its cost never varies on one instance", "bool"),
         **optional(_FURTHER),
     },
-    attrs={
-        **DESIGN_ATTRS,
-        "objective": "what the recommended mix is best at",
-        "estimator": "plain for the observed runs as they are; auto to pool them where few",
-        "reruns": "1 if mixes are ranked by mean / (1 - unsolved), as if begun anew at the horizon",
-        "horizon": "costs are capped here",
-        "penalty": "an unsolved run costs this many horizons",
-        "deadline": "the cost that by_deadline refers to, if any",
-        "interleave": "runs that share each processor; counts add up to processors times this",
-        "time_slice": "cost that an interleaved run spends in one turn; 0 for ideal sharing",
-    },
 )
+"""Its attributes, beside those of all advice:
+
+- `objective`: what the recommended mix is best at
+- `estimator`: plain for the observed runs as they are; auto to pool them where few
+- `reruns`: 1 if mixes are ranked by mean / (1 - unsolved), as if begun anew at the horizon
+- `horizon`: costs are capped here
+- `penalty`: an unsolved run costs this many horizons
+- `deadline`: the cost that by_deadline refers to, if any
+- `interleave`: runs that share each processor; counts add up to processors times this
+- `time_slice`: cost that an interleaved run spends in one turn; 0 for ideal sharing
+"""
 
 _CURVE = ("algorithm", "cutoff")
 _POLICY = ("algorithm", "policy")
@@ -199,14 +197,14 @@ RESTARTS = Schema(
         "recommended": Variable(_EACH, "the policy to use: 'none' unless restarts pay", "str"),
         "fewest_runs": Variable(_EACH, "fewest runs on any instance", "int64"),
     },
-    attrs={
-        **DESIGN_ATTRS,
-        "horizon": "no attempt runs longer; the mean without restarts is that of min(X, horizon)",
-        "resolution": "the step in which times were recorded; 0 for counts",
-        "best_algorithm": "the algorithm that costs least under its recommended policy",
-        "capped": "1 if total costs too are capped at the horizon, as some instance is unsolved",
-    },
 )
+"""Its attributes, beside those of all advice:
+
+- `horizon`: no attempt runs longer; the mean without restarts is that of min(X, horizon)
+- `resolution`: the step in which times were recorded; 0 for counts
+- `best_algorithm`: the algorithm that costs least under its recommended policy
+- `capped`: 1 if total costs too are capped at the horizon, as some instance is unsolved
+"""
 
 
 _CELL = ("cell",)
@@ -228,9 +226,7 @@ CELLS = Schema(
         "cell": Variable(_CELL, "a cell of the grid, all of the instances, or one of them", "str"),
         **{name: replace(RUNS.coords[name], dims=_CELL) for name in ("order", "fill")},
         "instance": _INSTANCE,
-        "failure": Variable(
-            ("failure",), "why a run has no answer that counts", "str", optional=True
-        ),
+        "failure": Variable(("failure",), "why a run failed", "str", optional=True),
     },
     variables={
         **{
@@ -242,13 +238,14 @@ CELLS = Schema(
         "open": Variable(_CELL, "share of instances for which no run gave either answer"),
         **optional(_DETAILS),
     },
-    attrs={
-        **DISTRIBUTIONS.attrs,
-        "instances": "number of instances in each cell",
-        "description": "the runs behind the dataset, in words",
-        "warnings": "signs that a solver is not set up as it should be, one a line",
-    },
 )
+"""Its attributes:
+
+- `confidence`: level of every interval
+- `instances`: number of instances in each cell
+- `description`: the runs behind the dataset, in words
+- `warnings`: signs that a solver is not set up as it should be, one a line
+"""
 
 _PLAN = ("plan",)
 
@@ -265,12 +262,13 @@ VALIDATION = Schema(
         **estimate("observed", _PLAN, "observed mean of min(X, horizon)", COST),
         "agrees": Variable(_PLAN, "the two means differ by no more than sampling error", "bool"),
     },
-    attrs={
-        "horizon": "costs are capped here",
-        "trials": "times that each plan was run",
-        "confidence": "level of every interval",
-    },
 )
+"""Its attributes:
+
+- `horizon`: costs are capped here
+- `trials`: times that each plan was run
+- `confidence`: level of every interval
+"""
 
 _EACH_RUN = ("algorithm", "run")
 
@@ -281,9 +279,7 @@ TIMING = Schema(
     variables={
         "backtracks": Variable(_EACH_RUN, "backtracks used", "int64", "backtracks"),
         "seconds": Variable(_EACH_RUN, "CPU time used", units="seconds"),
-        "start_seconds": Variable(
-            _EACH, "fitted time of a run without backtracks", units="seconds"
-        ),
+        "start_seconds": Variable(_EACH, "fitted time of starting a run", units="seconds"),
         "backtrack_seconds": Variable(_EACH, "fitted time of one backtrack", units="seconds"),
         "r_squared": Variable(_EACH, "squared correlation of backtracks and seconds"),
         "proportional": Variable(

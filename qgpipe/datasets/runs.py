@@ -25,11 +25,13 @@ DIMS = ("instance", "algorithm", "run")
 WARNING = "warning: "  # before a note on something that may well be wrong
 _MOST_DECIMALS = 9
 _MOST_LINES = 10  # of unstable instances
-CARRIED_ATTRS = {
-    "functions": "the algorithms that are Python functions, one a line",
-    "time_limit": "if the costs are gaps, the seconds after which the scores were read; or NaN",
-    "score_warnings": "if the costs are gaps, signs that races may differ from them, one a line",
-}
+CARRIED_ATTRS = ("functions", "time_limit", "score_warnings")
+"""The attributes that pass from runs to the advice on them:
+
+- `functions`: the algorithms that are Python functions, one a line
+- `time_limit`: if the costs are gaps, the seconds after which the scores were read; or NaN
+- `score_warnings`: if the costs are gaps, signs that races may differ from them, one a line
+"""
 
 
 def _with_fields(runs: xr.Dataset) -> xr.Dataset:
@@ -67,9 +69,7 @@ RUNS = Schema(
         "run": Variable(("run",), "run index", "int64"),
         "limit": Variable(("algorithm",), "highest cutoff of its runs; NaN if unknown", units=COST),
         "resolution": Variable(("algorithm",), "step in which costs were recorded", units=COST),
-        "threads": Variable(
-            ("algorithm",), "processors that one run takes", "int16", optional=True
-        ),
+        "threads": Variable(("algorithm",), "processors that a run takes", "int16", optional=True),
         "seeded": Variable(("algorithm",), "0 if it takes no seed", "int8", optional=True),
         "cell": Variable(("instance",), "the instances that a study analyses together", "str"),
         "maximize": Variable(("instance",), "1 if a higher score is better", "int8", optional=True),
@@ -79,17 +79,15 @@ RUNS = Schema(
     variables={
         "cost": Variable(DIMS, "cost of the run; a lower bound if cut off", None, COST),
         "status": Variable(DIMS, "how the run ended", "int8", flags=Status),
-        "failure": Variable(
-            DIMS, "why a crash has no answer", "int8", flags=Failure, optional=True
-        ),
+        "failure": Variable(DIMS, "why the run failed", "int8", flags=Failure, optional=True),
         "score": Variable(DIMS, "quality of its best solution; NaN for none", optional=True),
-    },
-    attrs={
-        **CARRIED_ATTRS,
-        "counted": "1 if costs count dead ends, so that an attempt cut off at c has used c + 1",
     },
     upgrade=_with_fields,
 )
+"""Its attributes, beside any of the CARRIED_ATTRS:
+
+- `counted`: 1 if costs count dead ends, so that an attempt cut off at c has used c + 1
+"""
 
 
 INSTANCES = Schema(

@@ -1,12 +1,13 @@
 """Declaring a kind of dataset, and storing datasets as NetCDF files.
 
 A `Schema` declares each variable of a kind once, with its dimensions, type and meaning. Datasets
-are built through it, and checked against it when they are loaded.
+are built through it, and checked against it when they are loaded. Its docstring explains their
+attributes.
 """
 
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import IntEnum
 from numbers import Integral
 from pathlib import Path
@@ -23,10 +24,12 @@ from qgpipe.files import StrPath, replacing
 FORMAT_VERSION = 2
 COST = "cost"  # stands for the dataset's own cost unit, such as backtracks or seconds
 
+Dims = tuple[str, ...]
+
 
 @dataclass(frozen=True)
 class Variable:
-    dims: tuple[str, ...]
+    dims: Dims
     long_name: str
     dtype: str | None = "float64"  # None keeps integer costs integer and real costs real
     units: str = "1"
@@ -48,7 +51,6 @@ class Schema:
     kind: str
     coords: Mapping[str, Variable]
     variables: Mapping[str, Variable]
-    attrs: Mapping[str, str] = field(default_factory=dict)  # name: meaning
     upgrade: Callable[[xr.Dataset], xr.Dataset] | None = None  # from an earlier format
 
     def build(
@@ -61,9 +63,7 @@ class Schema:
     ) -> xr.Dataset:
         """A dataset of this kind from plain arrays. `parameters` records what made it."""
         declared = {**self.coords, **self.variables}
-        wrong = (values.keys() - declared.keys()) | (self.required - values.keys())
-        wrong |= attrs.keys() - self.attrs.keys()
-        if wrong:
+        if wrong := (values.keys() - declared.keys()) | (self.required - values.keys()):
             raise KeyError(f"missing from or undeclared in {self.kind}: {sorted(wrong)}")
         built = {name: declared[name].of(array, unit) for name, array in values.items()}
         return xr.Dataset(
@@ -126,9 +126,8 @@ def load(path: StrPath, schema: Schema | None = None) -> xr.Dataset:
             content, engine="netcdf4", decode_timedelta=False, decode_times=False
         )
     except (OSError, RuntimeError, ValueError):
-        raise InputError(
-            f"{path} is truncated, still being written, or no NetCDF; {_REMEDY}"
-        ) from None
+        problem = "is truncated, still being written, or no NetCDF"
+        raise InputError(f"{path} {problem}; {_REMEDY}") from None
     kind, version = dataset.attrs.get("qgpipe_kind"), dataset.attrs.get("format_version")
     if not isinstance(kind, str) or not isinstance(version, Integral):
         raise InputError(f"{path} was not written by qgpipe; {_REMEDY}")

@@ -196,9 +196,8 @@ class RestartSearch:
     @cached_property
     def fixed(self) -> Array:
         """The cost of each of the `cutoffs`."""
-        return self._scores(
-            lambda c: np.swapaxes(self.model.fixed(c, self.cutoffs, self.cap), 1, 2)
-        )
+        model, cutoffs = self.model, self.cutoffs
+        return self._scores(lambda curve: np.swapaxes(model.fixed(curve, cutoffs, self.cap), 1, 2))
 
     @cached_property
     def unrestarted(self) -> Array:

@@ -143,9 +143,7 @@ class SearchRunner:
     def limit(self) -> float:
         return self.time_limit if self.timed else self.cutoff
 
-    @property
-    def cost_limit(self) -> float:
-        return self.limit
+    cost_limit = limit
 
     def limited(self, limit: float) -> Self:
         return replace(self, time_limit=limit) if self.timed else replace(self, cutoff=int(limit))

@@ -10,9 +10,9 @@ import signal
 import stat
 import sys
 from collections.abc import Callable, Collection
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, NoReturn, Self
+from typing import TYPE_CHECKING, NoReturn
 
 if TYPE_CHECKING:
     from qgpipe.solvers.supervisor import Launch
@@ -46,7 +46,7 @@ def flush() -> None:
     ctypes.CDLL(None).fflush(None)
 
 
-class FunctionRun:
+class FunctionRun(AbstractContextManager):
     """A started run, with as much of `subprocess.Popen` as the supervisor uses."""
 
     def __init__(self, function: Function, launch: "Launch", stdin: int) -> None:
@@ -69,9 +69,6 @@ class FunctionRun:
         if self.returncode is None:
             self.returncode = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
         return self.returncode
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.stdout.close()

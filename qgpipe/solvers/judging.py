@@ -52,10 +52,8 @@ def judge_run(command: Command, launch: Launch, report: Report) -> Ending:
 def judge_turn(command: Command, launch: Launch, report: Report) -> Ending:
     """Judge a run by its answer and its score alone, which is all that a race needs."""
     _check_started(launch, report)
-    ending = Ending(Status.CUTOFF, report.wall_seconds, megabytes=report.megabytes)
-    ending = ending._replace(
-        exit_code=report.exit_code, at=report.ended, turn_left=report.turn_left
-    )
+    ending = Ending(Status.CUTOFF, report.wall_seconds, megabytes=report.megabytes, at=report.ended)
+    ending = ending._replace(exit_code=report.exit_code, turn_left=report.turn_left)
     if report.megabytes > launch.megabytes:
         return ending.failed(Failure.MEMOUT, f"memout, at {report.megabytes:,.0f} MB")
     if report.was_stopped and not report.met_limit:  # it had no moment to write its solution

@@ -19,7 +19,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, suppress
-from functools import partial
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -182,32 +181,84 @@ def _start(launch: Launch, stdin: IO[bytes], function: Function | None) -> Child
     )
 
 
-def _has_exited(solver: Child, usage: Usage) -> bool:
-    """Reap the solver if it has exited, and note its peak of memory, which a look may miss."""
-    if solver.returncode is None:
-        pid, status, used = os.wait4(solver.pid, os.WNOHANG)
-        if pid:
-            solver.returncode = os.waitstatus_to_exitcode(status)
-            usage.note_memory(used.ru_maxrss * _MAXRSS_BYTES)
-    return solver.returncode is not None
+class _Watch:
+    """A started solver, with its output and its usage, and the events that wake its supervisor."""
 
+    def __init__(self, solver: Child, output: _Output, usage: Usage, wakeup: int) -> None:
+        self.solver, self.output, self.usage = solver, output, usage
+        self.events = selectors.SelectSelector()
+        self.events.register(sys.stdin, selectors.EVENT_READ)
+        self.events.register(wakeup, selectors.EVENT_READ)
+        for pipe in output.pipes:
+            self.events.register(pipe, selectors.EVENT_READ, pipe)
 
-def _wait(
-    is_done: Callable[[], bool], output: _Output, events: selectors.BaseSelector, seconds: float
-) -> bool:
-    """Read output until the run is done or the time is up, and say whether it is done."""
-    deadline = time.monotonic() + seconds
-    while not is_done():
-        if (left := deadline - time.monotonic()) <= 0:
-            return False
-        for key, _ in events.select(left):
-            if key.fileobj is sys.stdin:
-                sys.exit()
-            elif key.data is None:
-                os.read(key.fd, 4096)
-            elif not output.read(key.data):
-                events.unregister(key.fileobj)
-    return True
+    def has_exited(self) -> bool:
+        """Reap the solver if it has exited, and note its peak of memory, which a look may miss."""
+        if self.solver.returncode is None:
+            pid, status, used = os.wait4(self.solver.pid, os.WNOHANG)
+            if pid:
+                self.solver.returncode = os.waitstatus_to_exitcode(status)
+                self.usage.note_memory(used.ru_maxrss * _MAXRSS_BYTES)
+        return self.solver.returncode is not None
+
+    def _wait(self, is_done: Callable[[], bool], seconds: float) -> bool:
+        """Read output until the run is done or the time is up, and say whether it is done."""
+        deadline = time.monotonic() + seconds
+        while not is_done():
+            if (left := deadline - time.monotonic()) <= 0:
+                return False
+            for key, _ in self.events.select(left):
+                if key.fileobj is sys.stdin:
+                    sys.exit()
+                elif key.data is None:
+                    os.read(key.fd, 4096)
+                elif not self.output.read(key.data):
+                    self.events.unregister(key.fileobj)
+        return True
+
+    def follow(self) -> float:
+        """Watch the solver until it exits, reaches a limit or has had its last turn.
+
+        The result is the end of its latest turn, in unstarved seconds of the run.
+        """
+        usage, turn, turn_ends = self.usage, self.output.launch, self.output.launch.turn_seconds
+        while (left := _seconds_left(turn, usage)) > 0:
+            seconds = max(min(left, usage.poll_seconds if turn.is_watched else 60), SHORTEST_POLL)
+            seconds = min(seconds, turn_ends - usage.unstarved_seconds)
+            if self._wait(self.has_exited, seconds):
+                break
+            usage.look(seconds)
+            if turn_ends - usage.unstarved_seconds < _LEAST_TURN:
+                if not turn.suspends or not (resumed := self._suspend()):
+                    break
+                turn, turn_ends = resumed, usage.unstarved_seconds + resumed.turn_seconds
+        return turn_ends
+
+    def interrupt(self) -> None:
+        """Give a solver at its limit a moment to print its cost, or its best solution."""
+
+        def is_done() -> bool:
+            # A wrapper may die of the signal at once, while its child still prints.
+            is_open = any(key.data for key in self.events.get_map().values())
+            return self.has_exited() and not (is_open and self.solver.returncode == -signal.SIGINT)
+
+        _signal_group(self.solver, signal.SIGINT)
+        grace = _SOLUTION_SECONDS if "score" in self.output.launch.patterns else _GRACE_SECONDS
+        ends = self.usage.unstarved_seconds + grace
+        while self.usage.unstarved_seconds < ends and not self._wait(is_done, USUAL_POLL):
+            self.usage.look(USUAL_POLL)
+
+    def _suspend(self) -> Launch | None:
+        """Hold the run until its next turn comes, unless it has just exited."""
+        _signal_all(self.solver, signal.SIGSTOP)
+        if self.has_exited():
+            return None
+        since, usage = time.monotonic(), self.usage
+        print(json.dumps(Report(wall_seconds=since - usage.started, is_suspended=True)), flush=True)
+        turn = Launch(*json.loads(sys.stdin.readline() or sys.exit()))
+        usage.started += time.monotonic() - since
+        _signal_all(self.solver, signal.SIGCONT)
+        return turn
 
 
 def _seconds_left(launch: Launch, usage: Usage) -> float:
@@ -217,55 +268,6 @@ def _seconds_left(launch: Launch, usage: Usage) -> float:
     cpu_left = (launch.cpu_limit - usage.cpu_seconds) / (os.cpu_count() or 1)
     wall_left = launch.wall_limit - usage.unstarved_seconds
     return min(cpu_left, wall_left, launch.deadline - time.monotonic())
-
-
-def _watch(solver: Child, output: _Output, usage: Usage, events: selectors.BaseSelector) -> float:
-    """Watch the solver until it exits, reaches a limit or has had its last turn.
-
-    The result is the end of its latest turn, in unstarved seconds of the run.
-    """
-    turn, turn_ends = output.launch, output.launch.turn_seconds
-    while (left := _seconds_left(turn, usage)) > 0:
-        seconds = max(min(left, usage.poll_seconds if turn.is_watched else 60), SHORTEST_POLL)
-        seconds = min(seconds, turn_ends - usage.unstarved_seconds)
-        if _wait(partial(_has_exited, solver, usage), output, events, seconds):
-            break
-        usage.look(seconds)
-        if turn_ends - usage.unstarved_seconds < _LEAST_TURN:
-            if not turn.suspends or not (resumed := _suspend(solver, usage)):
-                break
-            turn, turn_ends = resumed, usage.unstarved_seconds + resumed.turn_seconds
-    return turn_ends
-
-
-def _interrupt(
-    solver: Child, output: _Output, usage: Usage, events: selectors.BaseSelector
-) -> None:
-    """Give a solver at its limit a moment to print its cost, or its best solution."""
-
-    def is_done() -> bool:
-        # A wrapper may die of the signal at once, while its child still prints.
-        is_open = any(key.data for key in events.get_map().values())
-        return _has_exited(solver, usage) and not (is_open and solver.returncode == -signal.SIGINT)
-
-    _signal_group(solver, signal.SIGINT)
-    grace = _SOLUTION_SECONDS if "score" in output.launch.patterns else _GRACE_SECONDS
-    ends = usage.unstarved_seconds + grace
-    while usage.unstarved_seconds < ends and not _wait(is_done, output, events, USUAL_POLL):
-        usage.look(USUAL_POLL)
-
-
-def _suspend(solver: Child, usage: Usage) -> Launch | None:
-    """Hold the run until its next turn comes, unless it has just exited."""
-    _signal_all(solver, signal.SIGSTOP)
-    if _has_exited(solver, usage):
-        return None
-    since = time.monotonic()
-    print(json.dumps(Report(wall_seconds=since - usage.started, is_suspended=True)), flush=True)
-    turn = Launch(*json.loads(sys.stdin.readline() or sys.exit()))
-    usage.started += time.monotonic() - since
-    _signal_all(solver, signal.SIGCONT)
-    return turn
 
 
 def _run(launch: Launch, wakeup: int, note: int, function: Function | None) -> Report:
@@ -279,17 +281,13 @@ def _run(launch: Launch, wakeup: int, note: int, function: Function | None) -> R
             return Report(failure=f"{error.filename}: {error.strerror}")
         try:
             os.pwrite(note, b"%d\n" % solver.pid, 0)
-            output, events = _Output(solver, launch, copy), selectors.SelectSelector()
-            events.register(sys.stdin, selectors.EVENT_READ)
-            events.register(wakeup, selectors.EVENT_READ)
-            for pipe in output.pipes:
-                events.register(pipe, selectors.EVENT_READ, pipe)
-            turn_ends = _watch(solver, output, usage, events)
-            was_stopped, ended = not _has_exited(solver, usage), time.monotonic()
+            watch = _Watch(solver, output := _Output(solver, launch, copy), usage, wakeup)
+            turn_ends = watch.follow()
+            was_stopped, ended = not watch.has_exited(), time.monotonic()
             met_limit = was_stopped and _seconds_left(launch, usage) <= 0
             is_within_memory = usage.megabytes <= launch.megabytes
             if met_limit and is_within_memory and launch.patterns.keys() & NUMBERS:
-                _interrupt(solver, output, usage, events)
+                watch.interrupt()
         finally:
             code = _end_all(solver)
             os.ftruncate(note, 0)

@@ -249,9 +249,8 @@ def _speed_ratio(one: Profile, other: Profile, data: RunData, confidence: float)
         size, variance = len(logs), logs.var(ddof=1) / len(logs)
     else:
         size = min(one.counts.runs[0], other.counts.runs[0])
-        variance = (
-            _mean_variance(one, cap) / first[0] ** 2 + _mean_variance(other, cap) / second[0] ** 2
-        )
+        variance = _mean_variance(one, cap) / first[0] ** 2
+        variance += _mean_variance(other, cap) / second[0] ** 2
     ratio = float(np.exp(logs.mean()))
     if size < 2:
         return Estimate(ratio, 0, np.inf)

@@ -135,13 +135,12 @@ class Sampled:
     def settings(self) -> dict[str, Any]:
         """A summary of what the runs dataset depends on, which is stored with it."""
         ids = {name: [source.id for source in each] for name, each in self.sources.items()}
+        limits = [[(r.limit, runs.stop) for r, runs in each] for each in self.ladders.values()]
         return {
             **self.experiment.model_dump(include=_SETTINGS, exclude_defaults=True),
             "seed": self.config.seed,
             "samples": [sample.folder.name for sample in self.samples.values()],
-            "limits": [
-                [(r.limit, runs.stop) for r, runs in each] for each in self.ladders.values()
-            ],
+            "limits": limits,
             "memory": [each.memory_limit for each in self.runners.values() if not each.is_trusted],
             "sources": digest([list(self.files), ids]),
             **{key: digest(values) for key, values in self.maximize.items()},

@@ -14,6 +14,7 @@ import qgpipe
 from qgpipe.datasets.results import CELLS, PORTFOLIOS, RESTARTS, TIMING, VALIDATION
 from qgpipe.datasets.runs import INSTANCES, RUNS, checked_runs
 from qgpipe.datasets.storage import load, save
+from qgpipe.packaged import PACKAGE
 
 FORMAT_1 = Path(__file__).parent / "format1"
 SCHEMAS = [INSTANCES, RUNS, CELLS, PORTFOLIOS, RESTARTS, VALIDATION, TIMING]
@@ -131,3 +132,12 @@ def test_a_file_system_without_locks_is_written_and_read(error, no_flock, tmp_pa
     subprocess.run([sys.executable, "-c", script, FORMAT_1 / "runs.nc", copy], check=True)
     assert load(copy, RUNS).identical(stored(RUNS))
     assert list(copy.parent.iterdir()) == [copy]
+
+
+def test_every_attribute_of_a_result_is_explained_beside_its_schema():
+    runs = qgpipe.sample(qgpipe.generate(12, 0), ["brelaz-s", "r-brelaz-r"], 40, cutoff=50)
+    advice = [design(runs, 2, deadline=9) for design in (qgpipe.portfolio, qgpipe.plan)]
+    results = [runs, qgpipe.distributions(runs), qgpipe.restarts(runs), *advice]
+    sources = "".join(path.read_text() for path in (PACKAGE / "datasets").glob("*.py"))
+    unexplained = {name for each in results for name in each.attrs if f"- `{name}`:" not in sources}
+    assert unexplained == {"qgpipe_kind", "format_version", "qgpipe_version", "parameters"}

@@ -8,8 +8,8 @@ from jsonschema import Draft202012Validator
 
 import qgpipe
 from qgpipe.config.loading import load_config
-from qgpipe.config.schema import config_schema
 from qgpipe.packaged import CONFIG_SCHEMA, ROOT
+from tools.config_schema import config_schema
 
 PATTERNS = ["config.yaml", "examples/*/config.yaml", "tests/release/**/every-key.yaml"]
 CONFIGS = [path for pattern in PATTERNS for path in sorted(ROOT.glob(pattern))]

@@ -81,17 +81,15 @@ def check_predictions(
     # Compare at the base cutoff: above it the mean depends on runs too rare to occur in the
     # validation runs.
     horizon = int(min(settings["cutoff"], portfolios.attrs["horizon"]))
-    rows = []
+    rows, options = [], {"confidence": CONFIDENCE, "seed": seed}
     for counts in _efficient_mixes(portfolios):
         members = [SearchRunner(Search.parse(name)) for name in Counter(counts).elements()]
-        predicted = predict_mix(runs, counts, horizon, confidence=CONFIDENCE, seed=seed)
+        predicted = predict_mix(runs, counts, horizon, **options)
         observed = trials.observe(members, horizon)
         rows.append(_row(format_mix(counts), len(members), False, predicted, observed))
     for name, schedule in _schedules(restarts):
         runner = SearchRunner(Search.parse(name, restarts=str(schedule)))
-        predicted = predict_restarts(
-            runs, name, schedule, horizon, confidence=CONFIDENCE, seed=seed
-        )
+        predicted = predict_restarts(runs, name, schedule, horizon, **options)
         rows.append(_row(runner.name, 1, True, predicted, trials.observe([runner], horizon)))
     return VALIDATION.build(
         {key: [row[key] for row in rows] for key in rows[0]},
