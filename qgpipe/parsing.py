@@ -9,7 +9,6 @@ import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields
-from decimal import ROUND_HALF_UP, Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
@@ -36,20 +35,24 @@ SECONDS_IN = {
 }
 
 
-def _decimal(value: object) -> Decimal:
+def parse_number(value: object) -> float:
+    """A finite real number."""
     try:
-        number = Decimal(str(value).strip())
-    except InvalidOperation:
+        number = float(str(value).replace("_", ""))
+    except ValueError:
         hint = "; give one number, without commas, as in 0.42 or 10_000" * ("," in str(value))
         raise InputError(f"{value!r} is not a number{hint}") from None
-    if not number.is_finite() or not math.isfinite(number):
+    if not math.isfinite(number):
         raise InputError(f"{value!r} is not a finite number")
     return number
 
 
-def parse_number(value: object) -> float:
-    """A finite real number."""
-    return float(_decimal(value))
+def _decimal(value: object) -> Any:
+    """The same number, without the rounding of a float."""
+    from decimal import Decimal  # A race has only plain numbers, and need not wait for it.
+
+    parse_number(value)
+    return Decimal(str(value).strip())
 
 
 def parse_positive(value: object) -> float:
@@ -65,8 +68,9 @@ def parse_whole(value: object) -> int:
     >>> parse_whole("1e6"), parse_whole("1_000"), parse_whole("010")
     (1000000, 1000, 10)
     """
-    number = _decimal(value)
-    if number != number.to_integral_value():
+    is_short = len(text := str(value)) < 16 and text.isdecimal()
+    number = int(text) if is_short else _decimal(value)
+    if number != int(number):
         raise InputError(f"{value!r} is not a whole number")
     return int(number)
 
@@ -99,7 +103,7 @@ def clue_count(order: int, fill: float) -> int:
     >>> clue_count(10, 0.145)
     15
     """
-    return int((_decimal(fill) * order**2).to_integral_value(ROUND_HALF_UP))
+    return int((_decimal(fill) * order**2).to_integral_value("ROUND_HALF_UP"))
 
 
 def denoised(converted: float) -> float:

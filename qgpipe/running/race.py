@@ -21,7 +21,6 @@ from qgpipe.errors import InputError
 from qgpipe.files import StrPath
 from qgpipe.formatting import printable
 from qgpipe.parsing import MAX_LANES, MAX_SEED, Document, check_range, seconds, whole
-from qgpipe.plans.file import plan_in
 from qgpipe.plans.members import Member, listed, parse_mix
 from qgpipe.plans.plan import Plan, Turn
 from qgpipe.running.algorithms import (
@@ -181,6 +180,8 @@ def _read_plan(
     if given is None:
         return None, []
     if isinstance(given, str | os.PathLike):
+        from qgpipe.plans.file import plan_in
+
         document = Document(given, first_key="plan_format")
         return plan_in(document), solvers_in(document) if wants_solvers else []
     from qgpipe.datasets.plans import plan_of

@@ -259,8 +259,9 @@ def _can_fork() -> bool:
     """Whether this process is small and has one thread."""
     if sys.platform != "linux":
         return False
-    found = dict(re.findall(r"(VmRSS|Threads):\s*(\d+)", Path("/proc/self/status").read_text()))
-    return 1024 * int(found["VmRSS"]) < _MOST_BYTES and found["Threads"] == "1"
+    # The fields that follow the process's name are those of proc(5) from the third on.
+    threads, *_, pages = Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[17:22]
+    return int(pages) * os.sysconf("SC_PAGE_SIZE") < _MOST_BYTES and threads == b"1"
 
 
 def _spawn_supervisor(
