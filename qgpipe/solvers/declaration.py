@@ -88,20 +88,12 @@ class Program:
         return self.format is None or f".{self.format}" in map(str.lower, file.suffixes)
 
 
+@dataclass
 class Solver:
     """A checked declaration."""
 
-    def __init__(self, entry: dict[str, Any], function: Function | None = None) -> None:
-        """`entry` has the given keys and its preset's, parsed; `Command` has the defaults."""
-        self.entry, self.function = entry, function
-        if entry.get("cost_pattern") and "unit" not in entry:
-            raise KeyProblem("unit", problem="missing; say what `cost_pattern` counts")
-        for name in entry.get("env", ()):
-            if not re.fullmatch(r"[^=\0]+", name):
-                raise KeyProblem("env", name, problem="is no name of a variable")
-        self._check_settings()
-        # Computing these two refuses a misspelt placeholder and a bad command.
-        self.warnings(), self.programs
+    entry: dict[str, Any]  # the given keys and its preset's, parsed; `Command` has the defaults
+    function: Function | None = None
 
     @classmethod
     def parse(cls, given: object) -> "Solver":
@@ -118,6 +110,16 @@ class Solver:
             raise KeyProblem(key, problem="does not go with `function`")
         as_command = {"command": "function {instance} {seed}", "solved_codes": 0}
         return cls(cls.parse(keys | as_command).entry | {"is_function": True}, function)
+
+    def __post_init__(self) -> None:
+        if self.entry.get("cost_pattern") and "unit" not in self.entry:
+            raise KeyProblem("unit", problem="missing; say what `cost_pattern` counts")
+        for name in self.entry.get("env", ()):
+            if not re.fullmatch(r"[^=\0]+", name):
+                raise KeyProblem("env", name, problem="is no name of a variable")
+        self._check_settings()
+        # Computing these two refuses a misspelt placeholder and a bad command.
+        self.warnings(), self.programs
 
     @property
     def name(self) -> str:
